@@ -1,0 +1,1 @@
+"""The stateless methods under /api/v1/methods."""

@@ -1,0 +1,105 @@
+"""Every error as an RFC 9457 problem document."""
+
+import json
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, Field
+from starlette.exceptions import HTTPException
+
+from driftband.errors import MAX_FAULTS, DriftbandError, Fault
+
+MEDIA_TYPE = "application/problem+json"
+RETRY_AFTER_SECONDS = 5
+
+log = logging.getLogger(__name__)
+
+
+class ProblemItem(BaseModel):
+    message: str
+    field: str | None = None
+    record: int | None = Field(None, description="Position in the request's array, from 0.")
+    row: int | None = Field(None, description="Row of the file, from 1.")
+    column: str | None = None
+    value: str | None = None
+
+
+class Problem(BaseModel):
+    type: str
+    title: str
+    status: int
+    detail: str
+    code: str
+    errors: list[ProblemItem] = Field(description=f"The first {MAX_FAULTS} faults.")
+
+
+def problem_response(
+    status: int,
+    code: str,
+    detail: str,
+    faults: Sequence[Fault] = (),
+    headers: Mapping[str, str] | None = None,
+) -> Response:
+    document = {
+        "type": "about:blank",
+        "title": HTTPStatus(status).phrase,
+        "status": status,
+        "detail": detail,
+        "code": code,
+        "errors": [
+            {name: at for name, at in asdict(fault).items() if at is not None} for fault in faults
+        ],
+    }
+    implied = {
+        401: {"WWW-Authenticate": "Bearer"},
+        503: {"Retry-After": str(RETRY_AFTER_SECONDS)},
+    }.get(status, {})
+    # json.dumps escapes to ASCII, so even a lone surrogate from the request can be quoted.
+    return Response(json.dumps(document), status, {**implied, **(headers or {})}, MEDIA_TYPE)
+
+
+def error_response(error: DriftbandError) -> Response:
+    return problem_response(error.status, error.code, error.message, error.faults)
+
+
+def _fault(error: Mapping[str, Any]) -> Fault:
+    path = list(error["loc"][1:])
+    message = error["msg"].removeprefix("Value error, ")
+    if error["type"] == "json_invalid":
+        return Fault(f"The body is not valid JSON: {error.get('ctx', {}).get('error', message)}")
+    if error["type"] == "extra_forbidden":
+        message = "Unknown name; /docs lists the accepted ones"
+    record = path.pop(0) if path and isinstance(path[0], int) else None
+    given = error.get("input")
+    return Fault(
+        message,
+        field=".".join(map(str, path)) or error["loc"][0],
+        record=record,
+        # As text, because NaN and infinity cannot be echoed in JSON.
+        value=str(given)[:80] if isinstance(given, str | int | float) else None,
+    )
+
+
+def install(app: FastAPI) -> None:
+    @app.exception_handler(DriftbandError)
+    async def expected(_: Request, error: DriftbandError) -> Response:
+        return error_response(error)
+
+    @app.exception_handler(RequestValidationError)
+    async def invalid(_: Request, error: RequestValidationError) -> Response:
+        faults = [_fault(item) for item in error.errors()[:MAX_FAULTS]]
+        return problem_response(422, "invalid_input", str(faults[0]), faults)
+
+    @app.exception_handler(HTTPException)
+    async def routing(_: Request, error: HTTPException) -> Response:
+        code = HTTPStatus(error.status_code).name.lower()
+        return problem_response(error.status_code, code, str(error.detail), (), error.headers)
+
+    @app.exception_handler(Exception)
+    async def unexpected(_: Request, error: Exception) -> Response:
+        return problem_response(500, "internal_error", "The service failed; its log has the cause.")

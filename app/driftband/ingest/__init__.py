@@ -1,0 +1,1 @@
+"""File reading, pull sources and the one write path for measurements."""

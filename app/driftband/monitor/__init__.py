@@ -1,0 +1,1 @@
+"""The sweep, flags, component ranking, scheduler and notifications."""

@@ -1,0 +1,1 @@
+"""Arrays in, typed results out: no database, HTTP, clock or settings."""

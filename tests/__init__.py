@@ -1,0 +1,1 @@
+"""Driftband's tests."""

@@ -1,0 +1,1 @@
+"""Published and independent values beside ours; the source of docs/validation.md."""
