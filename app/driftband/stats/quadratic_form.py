@@ -1,0 +1,140 @@
+"""The quadratic form behind the R test, handled without an n × n matrix.
+
+R exceeds r when Q = z'MAMz > 0, with z standard normal, M the residual projector of the line and
+A = diag(age − r). With d = 1 − 2sA, c the centred ages and d̄ the mean of d,
+
+    det(I − 2s·MAM) = Πd · Σ(c²/d) / (d̄·Σc²),
+
+so Q's cumulant function K(s) = −½ log det costs O(n). The last factor cancels up to two of the
+product's zeros: Q's largest eigenvalue can lie below the two largest entries of A.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from driftband.stats.arrays import Bools, Floats, Ints
+from driftband.stats.roots import find_roots
+
+Complexes = NDArray[np.complex128]
+
+_COLUMNS_AT_ONCE = 16_384
+# Closer than this to a cancelled pole, K'' would lose most of its digits.
+_POLE_CLEARANCE = 1e-5
+
+
+@dataclass(frozen=True)
+class QuadraticForms:
+    """One form a row. The padding of `gaps` and `centred` is 0, which adds nothing to any sum."""
+
+    counts: Ints
+    gaps: Floats
+    """The diagonal of A."""
+    mean_gap: Floats
+    centred: Floats
+    shares: Floats
+    """c²/Σc²."""
+
+    @classmethod
+    def of(cls, positions: Floats, present: Floats, counts: Ints, r: Floats) -> "QuadraticForms":
+        mean = np.vecdot(positions, present) / counts
+        centred = positions - mean[:, None]
+        centred *= present
+        shares = centred * centred
+        shares /= shares.sum(axis=1, keepdims=True)
+        gaps = positions - r[:, None]
+        gaps *= present
+        return cls(counts, gaps, mean - r, centred, shares)
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def take(self, which: Ints | Bools) -> "QuadraticForms":
+        """`which` is a mask, or increasing indices."""
+        if len(self.counts[which]) == len(self):
+            return self
+        return QuadraticForms(*(getattr(self, field.name)[which] for field in fields(self)))
+
+    def negated(self) -> "QuadraticForms":
+        return replace(self, gaps=-self.gaps, mean_gap=-self.mean_gap, centred=-self.centred)
+
+    def cumulant(self, s: Floats) -> Floats:
+        """K(s), for real s between the poles."""
+        logs, correction = np.zeros((2, len(self)))
+        for gaps, shares in self._pieces():
+            d = 1 - 2 * s[:, None] * gaps
+            correction += (shares / d).sum(axis=1)
+            logs += np.log(np.abs(d, out=d), out=d).sum(axis=1)
+        return -0.5 * (logs + np.log(np.abs(correction / (1 - 2 * s * self.mean_gap))))
+
+    def slopes(self, s: Floats) -> tuple[Floats, Floats]:
+        """K'(s) and K''(s)."""
+        sums = np.zeros((5, len(self)))
+        for gaps, shares in self._pieces():
+            d = gaps * (-2 * s[:, None])
+            d += 1
+            inverse = np.reciprocal(d, out=d)
+            tilted = gaps * inverse
+            sums[0] += tilted.sum(axis=1)
+            sums[1] += np.vecdot(tilted, tilted)
+            sums[2] += np.vecdot(shares, inverse)
+            inverse *= tilted
+            sums[3] += np.vecdot(shares, inverse)
+            inverse *= tilted
+            sums[4] += np.vecdot(shares, inverse)
+        first, second = sums[3] / sums[2], sums[4] / sums[2]
+        mean = self.mean_gap / (1 - 2 * s * self.mean_gap)
+        return sums[0] - first - mean, 2 * (sums[1] - 2 * second + first**2 - mean**2)
+
+    def clear_of_poles(self, s: Floats) -> Floats:
+        """`s`, moved a little toward 0 where it falls on a pole that cancels."""
+        nearest = np.abs(1 - 2 * s * self.mean_gap)
+        for gaps, _ in self._pieces():
+            nearest = np.minimum(nearest, np.abs(1 - 2 * s[:, None] * gaps).min(axis=1))
+        return np.where(nearest < _POLE_CLEARANCE, s * (1 - 3 * _POLE_CLEARANCE), s)
+
+    def complex_cumulant(self, s: Complexes) -> Complexes:
+        """K(s) above the real axis, where each principal logarithm below is continuous."""
+        moduli, angles, real_sum, imaginary_sum = np.zeros((4, len(self)))
+        for gaps, shares in self._pieces():
+            real = gaps * (-2 * s.real[:, None])
+            real += 1
+            imaginary = gaps * (-2 * s.imag[:, None])
+            angles += np.arctan2(imaginary, real).sum(axis=1)
+            square = real * real
+            square += imaginary * imaginary
+            scaled = shares / square
+            real_sum += np.vecdot(scaled, real)
+            imaginary_sum -= np.vecdot(scaled, imaginary)
+            moduli += np.log(square, out=square).sum(axis=1)
+        real, imaginary = 1 - 2 * s.real * self.mean_gap, -2 * s.imag * self.mean_gap
+        moduli += np.log((real_sum**2 + imaginary_sum**2) / (real**2 + imaginary**2))
+        angles += np.arctan2(imaginary_sum, real_sum) - np.arctan2(imaginary, real)
+        return -0.25 * moduli - 0.5j * angles
+
+    def largest_eigenvalue(self) -> Floats:
+        """On the residual space. Eigenvalues solve Σ c/(λ − gap) = 0, or sit on tied gaps."""
+        present = np.arange(self.gaps.shape[1]) < self.counts[:, None]
+        # Infinitely far away, the padding adds nothing.
+        gaps = np.where(present, self.gaps, -np.inf)
+        third, second, first = np.sort(np.partition(gaps, -3, axis=1)[:, -3:], axis=1).T
+        above_mean = second >= self.mean_gap
+        low, high = np.where(above_mean, second, third), np.where(above_mean, first, second)
+        margin = 2 * np.spacing(np.maximum(np.abs(low), np.abs(high))) + 1e-150
+        apart = np.flatnonzero(high - low > 4 * margin)
+
+        def secular(value: Floats, which: Ints) -> Floats:
+            rows = apart[which]
+            total = (self.centred[rows] / (value[:, None] - gaps[rows])).sum(axis=1)
+            return total * (value - low[rows]) * (high[rows] - value)
+
+        largest = high.copy()
+        largest[apart] = find_roots(secular, (low + margin)[apart], (high - margin)[apart], 0)
+        return largest
+
+    def _pieces(self) -> Iterator[tuple[Floats, Floats]]:
+        for column in range(0, self.gaps.shape[1], _COLUMNS_AT_ONCE):
+            columns = slice(column, column + _COLUMNS_AT_ONCE)
+            yield self.gaps[:, columns], self.shares[:, columns]

@@ -1,0 +1,169 @@
+"""P(Q > 0) for the R test's quadratic form: by the saddlepoint, and by numerical inversion."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from driftband.stats.arrays import Floats, Ints
+from driftband.stats.quadratic_form import Complexes, QuadraticForms
+from driftband.stats.roots import find_roots
+
+# The saddlepoint formula is 0/0 at the mean; it is evaluated at least this many standard
+# deviations away and carried back along its tangent.
+_OFF_CENTRE = 0.02
+_NEWTON_STEPS = 10
+_NEWTON_TOLERANCE = 0.02
+# The saddlepoint is trusted while no one term holds more than this share of Q's tilted variance.
+_SAFE_SHARE = 0.10
+_SAFE_SHARE_IN_TAIL = 0.10
+_TAIL = 0.005
+# An eigenvalue this close to zero, on ages that span 1, is rounding error.
+_ZERO = 1e-30
+_MAX_SEGMENTS = 200
+
+
+@dataclass(frozen=True)
+class Quadrature:
+    """Gauss–Legendre nodes for each segment of a contour, and the relative size of the last."""
+
+    nodes: Floats
+    weights: Floats
+    tolerance: float
+
+    @classmethod
+    def of(cls, order: int, tolerance: float) -> "Quadrature":
+        nodes, weights = np.polynomial.legendre.leggauss(order)
+        return cls((nodes + 1) / 2, weights / 2, tolerance)
+
+
+QUICK = Quadrature.of(4, 1e-4)
+PRECISE = Quadrature.of(14, 1e-13)
+
+
+def trusted_saddlepoint(forms: QuadraticForms, cumulants: tuple[Floats, Floats, Floats]) -> Floats:
+    """The saddlepoint approximation where Q is a sum of many small terms, and NaN elsewhere.
+
+    `cumulants` are Q's first three; its variance must be positive.
+    """
+    mean, variance, third = cumulants
+    extremes = np.stack([forms.gaps.min(axis=1), forms.gaps.max(axis=1)])
+    poles = 0.5 / np.stack([np.minimum(extremes[0], -_ZERO), np.maximum(extremes[1], _ZERO)])
+    least = _OFF_CENTRE / np.sqrt(variance)
+    s = -mean / variance
+    s /= np.clip(1 + 0.5 * s * third / variance, 0.5, 2)
+    s = np.clip(np.copysign(np.maximum(np.abs(s), least), s), *(0.8 * poles))
+
+    slope, curvature = np.full((2, len(forms)), np.nan)
+    going = np.flatnonzero(np.max(extremes**2, axis=0) * 2 <= 4 * _SAFE_SHARE * variance)
+    for _ in range(_NEWTON_STEPS):
+        if not len(going):
+            break
+        here = s[going]
+        first, second = forms.take(going).slopes(here)
+        target = here - first / second
+        close = _NEWTON_TOLERANCE / np.sqrt(second)
+        done = (np.abs(target - here) <= close) | (
+            np.maximum(np.abs(target), np.abs(here)) <= least[going]
+        )
+        slope[going[done]], curvature[going[done]] = first[done], second[done]
+        going, here, target = going[~done], here[~done], target[~done]
+        target = np.copysign(np.maximum(np.abs(target), least[going]), target)
+        s[going] = np.clip(target, *(here + 0.7 * (poles[:, going] - here)))
+
+    probability = np.full(len(forms), np.nan)
+    found = np.flatnonzero(~np.isnan(slope))
+    s, extremes, curvature = s[found], extremes[:, found], curvature[found]
+    tail = _barndorff_nielsen(s, forms.take(found).cumulant(s), slope[found], curvature)
+    share = 2 * np.max((extremes / (1 - 2 * s * extremes)) ** 2, axis=0) / curvature
+    safe = share <= np.where(np.abs(tail - 0.5) > 0.5 - _TAIL, _SAFE_SHARE_IN_TAIL, _SAFE_SHARE)
+    probability[found[safe]] = tail[safe]
+    return probability
+
+
+def saddlepoint(forms: QuadraticForms) -> Floats:
+    """The saddlepoint approximation, however rough it is for these forms."""
+    largest, smallest = forms.largest_eigenvalue(), -forms.negated().largest_eigenvalue()
+    probability = (largest > _ZERO).astype(np.float64)
+    mixed = np.flatnonzero((largest > _ZERO) & (smallest < -_ZERO))
+    forms, largest, smallest = forms.take(mixed), largest[mixed], smallest[mixed]
+    near = forms.clear_of_poles(1e-3 / (np.sqrt(forms.counts) * np.maximum(largest, -smallest)))
+    slope, curvature = forms.slopes(near)
+    pole = 0.5 / np.where(slope < 0, largest, smallest)
+    start = np.minimum(_OFF_CENTRE / np.sqrt(curvature) / np.abs(pole), 0.5)
+    s = _solve_slope(forms, pole, start, pole_at_zero=False, tolerance=1e-9)
+    probability[mixed] = _barndorff_nielsen(s, forms.cumulant(s), *forms.slopes(s))
+    return probability
+
+
+def inverted(forms: QuadraticForms, quadrature: Quadrature) -> Floats:
+    """P(Q > 0) = Im ∫ exp(K(s))/s ds / π, from the positive real axis up to infinity.
+
+    Every singularity is real, so any upward path will do. This one starts at the integrand's
+    saddlepoint and runs downhill in straight segments: nothing cancels or oscillates, and the
+    error stays relative in the far tail.
+    """
+    largest = forms.largest_eigenvalue()
+    probability = np.zeros(len(forms))
+    possible = np.flatnonzero(largest > _ZERO)
+    forms = forms.take(possible)
+    start = _solve_slope(
+        forms, 0.5 / largest[possible], 2 / (forms.counts + 1), pole_at_zero=True, tolerance=0.01
+    )
+    peak = forms.cumulant(start) - np.log(start)
+    corner = start.astype(np.complex128)
+    step = 1.3j / np.sqrt(np.maximum(forms.slopes(start)[1], 0) + start**-2)
+    total = np.zeros(len(forms))
+    going = np.arange(len(forms))
+    for _ in range(_MAX_SEGMENTS):
+        if not len(going):
+            break
+        s = corner + quadrature.nodes[:, None] * step
+        logs = np.stack([forms.complex_cumulant(node) for node in s]) - _log(s) - peak[going]
+        size = np.exp(logs.real)
+        heights = size * np.sin(logs.imag + np.angle(step)) * np.abs(step)
+        for weight, height in zip(quadrature.weights, heights, strict=True):
+            total[going] += weight * height
+        corner = corner + step
+        gradient = (logs[-1] - logs[-2]) / (s[-1] - s[-2])
+        steepness = np.abs(gradient)
+        # At least 45° from the axis, the path keeps its distance from the singularities.
+        heading = np.clip(
+            np.arctan2(np.abs(gradient.imag), -gradient.real), np.pi / 4, 0.75 * np.pi
+        )
+        length = np.minimum(4 / steepness, 2 * corner.imag)
+        step = length * np.cos(heading) + 1j * (length * np.sin(heading))
+        more = size[-1] / steepness > quadrature.tolerance * np.abs(total[going])
+        going, corner, step, forms = going[more], corner[more], step[more], forms.take(more)
+    probability[possible] = np.clip(np.exp(peak) * total / np.pi, 0, 1)
+    return probability
+
+
+def _solve_slope(
+    forms: QuadraticForms, pole: Floats, start: Floats, *, pole_at_zero: bool, tolerance: float
+) -> Floats:
+    """The s between start·pole and the pole where K'(s) is 0, or 1/s with a pole at zero."""
+
+    def point(logit: Floats, which: Ints) -> Floats:
+        return forms.take(which).clear_of_poles(pole[which] * special.expit(logit))
+
+    def excess(logit: Floats, which: Ints) -> Floats:
+        s = point(logit, which)
+        slope = s * forms.take(which).slopes(s)[0]
+        # Both forms rise with |s| and are close to straight in the logit.
+        return np.arcsinh(slope - 1 if pole_at_zero else slope * np.abs(pole[which] / s))
+
+    # The pole's own term outweighs all the others once it is within 1/n.
+    logit = find_roots(excess, special.logit(start), np.log(forms.counts + 1.0), tolerance)
+    return point(logit, np.arange(len(forms)))
+
+
+def _barndorff_nielsen(s: Floats, cumulant: Floats, slope: Floats, curvature: Floats) -> Floats:
+    """The tail beyond K'(s), carried along its tangent to the tail beyond 0."""
+    w = np.copysign(np.sqrt(2 * (s * slope - cumulant)), s)
+    return special.ndtr(-(w + (np.log(s * np.sqrt(curvature) / w) - slope * s) / w))
+
+
+def _log(s: Complexes) -> Complexes:
+    """Several times as fast as NumPy's complex logarithm."""
+    return 0.5 * np.log(s.real**2 + s.imag**2) + 1j * np.angle(s)
