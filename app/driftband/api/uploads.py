@@ -1,0 +1,53 @@
+"""A file in a request: as the raw body, or as one part of a multipart form."""
+
+import io
+from dataclasses import dataclass, field
+from typing import Any
+
+from fastapi import Request
+from starlette.datastructures import UploadFile
+
+from driftband.errors import InvalidInput
+
+_FILE = {"type": "string", "format": "binary"}
+UPLOAD_BODY: dict[str, Any] = {
+    "requestBody": {
+        "required": True,
+        "description": "CSV, TSV, space-separated text, JSON, NDJSON, xlsx, Parquet, or gzip of "
+        "the text forms. The format is told from the bytes.",
+        "content": {
+            "multipart/form-data": {
+                "schema": {"type": "object", "properties": {"file": _FILE}, "required": ["file"]}
+            },
+            "application/octet-stream": {"schema": _FILE},
+        },
+    }
+}
+"""The `openapi_extra` of a route that calls `read_upload`."""
+
+
+@dataclass(frozen=True)
+class Upload:
+    data: bytes
+    filename: str | None = None
+    fields: dict[str, str] = field(default_factory=dict)
+    """The other parts of a multipart form."""
+
+
+async def read_upload(request: Request) -> Upload:
+    # Any other type is the file itself: curl calls it a URL-encoded form unless told otherwise.
+    if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+        body = io.BytesIO()
+        async for piece in request.stream():
+            body.write(piece)
+        return Upload(body.getvalue())
+    async with request.form() as form:
+        files = [part for _, part in form.multi_items() if isinstance(part, UploadFile)]
+        fields = {name: part for name, part in form.multi_items() if isinstance(part, str)}
+        if len(files) != 1:
+            raise InvalidInput(
+                f"The form must hold one file, with a file name, but holds {len(files)}. "
+                "With curl, use -F file=@PATH.",
+                field="file",
+            )
+        return Upload(await files[0].read(), files[0].filename, fields)

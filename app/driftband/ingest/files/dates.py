@@ -1,0 +1,174 @@
+"""Cells to moments in UTC, with one order of day, month and year for the whole file."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from driftband.errors import Notice
+from driftband.ingest.files.cells import Column
+from driftband.ingest.files.faults import Faults, ambiguity
+from driftband.ingest.files.options import DateOrder
+
+_ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december",
+    "januar februar märz april mai juni juli august september oktober november dezember",
+)
+_MONTHS = {
+    name[:length]: number
+    for names in _MONTH_NAMES
+    for number, name in enumerate(names.split(), 1)
+    for length in (3, 4, None)
+}
+_TIME = (
+    r"(?i)^(?<hour>[0-9]{1,2}):(?<minute>[0-5][0-9])(?::(?<second>[0-5][0-9])"
+    r"(?:[.,](?<fraction>[0-9]+))?)?\s*(?:(?<half>[ap])\.?m\.?)?\s*(?:Z|UTC|GMT)?"
+    r"(?:(?<sign>[-+])(?<east_hours>[01][0-9]):?(?<east_minutes>[0-5][0-9])?)?$"
+)
+_TIME_START = r"(?:T|t|,?\s+(?:at\s+)?)([0-9]{1,2}:)"
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
+_NUMERIC = re.compile(r"([0-9]{1,4})([-/.]) ?([0-9]{1,2})\2 ?([0-9]{1,4})\.?")
+_YEAR_FIRST = re.compile(r"([0-9]{4})(?:([0-9]{2})([0-9]{2})|年([0-9]{1,2})月([0-9]{1,2})日)")
+_DAY_NAME = re.compile(r"([0-9]{1,4})(?:st|nd|rd|th)?\W*([^\W\d]+)\W*([0-9]{1,4})")
+_NAME_DAY = re.compile(r"([^\W\d]+)\W*([0-9]{1,2})(?:st|nd|rd|th)?\W+([0-9]{2,4})")
+_SLICE_ROWS = 100_000
+_MICROSECONDS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Dates:
+    columns: list[pl.Series]
+    """Null where a cell is empty or at fault."""
+    order: DateOrder | None
+    """None if no cell depends on it."""
+    warnings: list[Notice]
+
+
+def read_dates(
+    columns: Sequence[Column], rows: pl.Series, order: DateOrder | None, faults: Faults
+) -> Dates:
+    # Even a million rows name few days, so each distinct day is read once, in Python.
+    split = [_split(column.filled()) for column in columns]
+    days = {day for parts in split for day in parts["day"].drop_nulls().unique()}
+    readings = {day: {each: _read_day(day, each) for each in _ORDERS} for day in days}
+    open_days = {day: by for day, by in readings.items() if len(set(by.values())) > 1}
+    warnings: list[Notice] = []
+    if order is None and open_days:
+        order, rival = _find_order(open_days)
+        doubtful = [d for d, by in open_days.items() if rival and by[order] != by[rival]]
+        if doubtful and order == "dmy" and all("." in day for day in doubtful):
+            message = "Dates with dots were read as day.month.year. See option `date_order`."
+            warnings.append(Notice("date_order_assumed", message))
+        elif doubtful:
+            column, place = next(
+                (column, places[0])
+                for column, parts in zip(columns, split, strict=True)
+                if len(places := parts["day"].is_in(doubtful).arg_true())
+            )
+            raise ambiguity(
+                f"{column.text[place]} can be read as more than one date. Name the order of day, "
+                "month and year with the option `date_order`: dmy, mdy or ymd.",
+                "date_order",
+                rows[place],
+                column.name,
+                column.text[place],
+            )
+
+    known = {day: found for day, by in readings.items() if (found := by[order or "dmy"])}
+    in_order = f", or in the file's order ({order})" if open_days else ""
+    moments = []
+    for column, parts in zip(columns, split, strict=True):
+        day = parts["day"].replace_strict(known, default=None, return_dtype=pl.Date)
+        since_1970 = day.cast(pl.Int64) * (86_400 * _MICROSECONDS) + parts["time"]
+        moments.append(since_1970.cast(pl.Datetime("us", "UTC")))
+        faults.add(
+            since_1970.is_null() & parts["day"].is_not_null(),
+            f"Expected a date such as 2025-04-03 or 2025-04-03T14:30+02:00{in_order}.",
+            column.name,
+            column.text,
+        )
+    return Dates(moments, order if open_days else None, warnings)
+
+
+def _find_order(
+    days: dict[str, dict[DateOrder, date | None]],
+) -> tuple[DateOrder, DateOrder | None]:
+    """The order that reads most days, and another that the file does not rule out."""
+    read = {order: {day for day, by in days.items() if by[order]} for order in _ORDERS}
+    best, *others = sorted(_ORDERS, key=lambda order: -len(read[order]))
+    for other in others:
+        differ = any(days[day][best] != days[day][other] for day in read[best] & read[other])
+        # One that reads a day which the best cannot shows that the file mixes orders.
+        mixed = bool(read[other] - read[best]) and len(read[other]) * 2 > len(read[best])
+        if differ and (read[other] == read[best] or mixed):
+            return best, other
+    return best, None
+
+
+def _split(text: pl.Series) -> pl.DataFrame:
+    """Each cell's `day` as text, and its `time` in microseconds after that day began in UTC."""
+    # In slices, because every group of the pattern is a column while it lasts.
+    starts = range(0, max(len(text), 1), _SLICE_ROWS)
+    return pl.concat([_split_slice(text.slice(at, _SLICE_ROWS)) for at in starts], rechunk=False)
+
+
+def _split_slice(text: pl.Series) -> pl.DataFrame:
+    if text.str.contains(r"^[0-9]{4}-[0-9]{2}-[0-9]{2}(?:$|[T ][0-9])").all():
+        day, clock = text.str.head(10), text.str.slice(11)
+    else:
+        marked = text.str.replace(_TIME_START, "\0$1").str.splitn("\0", 2)
+        day, clock = marked.struct.unnest().get_columns()
+    clock = clock.fill_null("")
+    distinct = clock.unique()
+    parts = distinct.replace("", "0:00").str.extract_groups(_TIME).struct.unnest()
+
+    def number(name: str) -> pl.Expr:
+        return pl.col(name).cast(pl.Int64).fill_null(0)
+
+    hour, half = pl.col("hour").cast(pl.Int64), pl.col("half").str.to_lowercase()
+    hour = (
+        pl.when(half.is_null() & (hour < 24))
+        .then(hour)
+        .when(hour.is_between(1, 12))
+        .then(hour % 12 + 12 * (half == "p"))
+    )
+    east = number("east_hours") * 60 + number("east_minutes")
+    minutes = (
+        hour * 60 + number("minute") + pl.when(pl.col("sign") == "-").then(east).otherwise(-east)
+    )
+    fraction = pl.col("fraction").str.pad_end(6, "0").str.head(6).cast(pl.Int64).fill_null(0)
+    times = parts.select((minutes * 60 + number("second")) * _MICROSECONDS + fraction).to_series()
+    time = clock.replace_strict(distinct, times, return_dtype=pl.Int64)
+    return pl.DataFrame({"day": day, "time": time})
+
+
+def _read_day(text: str, order: DateOrder) -> date | None:
+    text = _WEEKDAY.sub("", text[:60].lower())
+    if match := _NUMERIC.fullmatch(text):
+        first, _, second, third = match.groups()
+        if len(first) == 4 or order == "ymd":
+            return _date(first, second, third)
+        return _date(third, second, first) if order == "dmy" else _date(third, first, second)
+    if match := _YEAR_FIRST.fullmatch(text):
+        return _date(*filter(None, match.groups()))
+    if (match := _DAY_NAME.fullmatch(text)) and match[2] in _MONTHS:
+        day, month, year = match.groups()
+        if len(day) == 4:
+            day, year = year, day
+        return _date(year, str(_MONTHS[month]), day)
+    if (match := _NAME_DAY.fullmatch(text)) and match[1] in _MONTHS:
+        return _date(match[3], str(_MONTHS[match[1]]), match[2])
+    return None
+
+
+def _date(year: str, month: str, day: str) -> date | None:
+    number = int(year)
+    if len(year) == 2:
+        number += 1900 if number >= 69 else 2000  # As POSIX has it.
+    try:
+        return date(number, int(month), int(day)) if 1900 <= number < 2200 else None
+    except ValueError:
+        return None

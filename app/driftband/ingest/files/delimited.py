@@ -1,0 +1,183 @@
+"""CSV, TSV and space-separated text.
+
+Polars parses the blocks that are proven regular. It pads short rows without a word and loses
+its place at a stray quote, so every other block goes through the standard library's parser.
+"""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+
+import polars as pl
+
+from driftband.errors import Fault, InvalidInput
+from driftband.ingest.files import limits
+from driftband.ingest.files.grid import (
+    ROW,
+    SAMPLE_ROWS,
+    WIDTH,
+    Blocks,
+    Grid,
+    Progress,
+    text_key,
+    trimmed,
+)
+from driftband.ingest.files.options import DELIMITERS, TableOptions, split_names
+
+HeaderScore = Callable[[Sequence[str | None]], int]
+"""How many known headers a row holds."""
+
+BLOCK_BYTES = 2 * limits.MEBIBYTE
+_FIRST_BLOCK_BYTES = 4096
+_SAMPLE_BYTES = 256 * 1024
+_DECLARATION = re.compile(rb'"?sep=([^\n"])"?[,;\t ]*\n', re.IGNORECASE)
+
+
+def read_delimited(
+    text: bytes, options: TableOptions, score: HeaderScore, progress: Progress
+) -> Grid:
+    at, row = 0, 1
+    delimiter = DELIMITERS.get(options.delimiter or "")
+    if declared := _DECLARATION.match(text):
+        at, row = declared.end(), 2
+        delimiter = delimiter or declared[1].decode()
+    limits.check_shape(text.count(b"\n"), 1)
+    while row < (options.header_row or 0) and at < len(text):
+        at, row = _line_end(text, at), row + 1
+    delimiter = delimiter or _sniff(text, at, len(split_names(options.headers)), score)
+
+    blocks = Blocks()
+    size = _FIRST_BLOCK_BYTES  # Titles make the first block irregular, so it is kept small.
+    while at < len(text):
+        end = _line_end(text, min(at + size, len(text) - 1))
+        cells = _parse_regular(text[at:end], delimiter)
+        if cells is None:
+            end = _parse_irregular(text, at, end, row, delimiter, blocks)
+        else:
+            rows = pl.int_range(row, row + cells.height, dtype=pl.Int64).alias(ROW)
+            blocks.add(cells.with_columns(rows, pl.lit(cells.width, pl.Int16).alias(WIDTH)))
+        at, row, size = end, row + text.count(b"\n", at, end), BLOCK_BYTES
+        progress(at / len(text))
+    name = next((name for name, sign in DELIMITERS.items() if sign == delimiter), delimiter)
+    return Grid(blocks.joined(), {"tab": "tsv", "space": "text"}.get(name, "csv"), delimiter=name)
+
+
+def _line_end(text: bytes, at: int) -> int:
+    end = text.find(b"\n", at) + 1 or len(text)
+    limits.check_bytes(end - at, limits.MAX_LINE_BYTES, "A line of the file")
+    return end
+
+
+def _sniff(text: bytes, at: int, named_columns: int, score: HeaderScore) -> str:
+    """The delimiter that reveals known headers, or else gives most rows the same width."""
+    end = _line_end(text, min(at + _SAMPLE_BYTES, len(text)))
+    sample = text[at:end].decode().split("\n")
+    lines = list(islice((line for line in sample if line.strip()), SAMPLE_ROWS))
+
+    def merit(delimiter: str) -> tuple[bool, int, int]:
+        try:
+            rows = [next(_reader(iter([line]), delimiter, strict=False)) for line in lines]
+        except csv.Error:
+            rows = []
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        if not widths:
+            return False, 0, 0
+        width, count = widths.most_common(1)[0]
+        if named_columns:
+            return width == named_columns, 0, count
+        if delimiter == " ":
+            # Any title splits at spaces, and may well hold words such as "serial" and "age".
+            rows = [row for row in rows if len(row) == width]
+        known = max(map(score, rows))
+        return False, known if known > 1 else 0, count
+
+    merits = {delimiter: merit(delimiter) for delimiter in DELIMITERS.values()}
+    # A tie goes to the first, since commas and spaces also occur within cells.
+    best = max(merits, key=merits.__getitem__)
+    return best if merits[best][2] else ","
+
+
+def _parse_regular(block: bytes, delimiter: str) -> pl.DataFrame | None:
+    """The block's cells, if each line is one row, soundly quoted and as wide as the others."""
+    if not block.endswith(b"\n"):
+        block += b"\n"
+    quoted = b'"' in block
+    if delimiter == " ":
+        if quoted:
+            return None
+        spaced = pl.Series([block.decode()]).str.replace_all(r"[ \t]{2,}|\t", " ")
+        block = spaced.str.replace_all(r"(?m)^ | $", "").item().encode()
+    if quoted:
+        sign = rf"\x{ord(delimiter):02x}"
+        sound = rf'\A(?:(?:"(?:[^"\n]|"")*"|[^"\n{sign}]*)[\n{sign}])*\z'
+        if not pl.Series([block.decode()]).str.contains(sound).item():
+            return None
+    first_line = re.sub(rb'"[^"]*"', b"", block[: block.index(b"\n")])
+    width, height = first_line.count(delimiter.encode()) + 1, block.count(b"\n")
+    delimiters = block.count(delimiter.encode())
+    if width == 1 or delimiters < height * (width - 1):
+        return None
+    limits.check_shape(height, width)
+    try:
+        cells = pl.read_csv(
+            block,
+            has_header=False,
+            separator=delimiter,
+            schema={text_key(position): pl.String for position in range(width)},
+        )
+    except (pl.exceptions.PolarsError, OSError):
+        return None
+    if quoted:
+        within = cells.select(pl.all().str.count_matches(delimiter, literal=True).sum())
+        delimiters -= sum(within.row(0))
+    # Polars refuses a row that is too long, so the right total means that none is too short.
+    if cells.height != height or delimiters != height * (width - 1):
+        return None
+    blanks = {" ", "\t", "\v", "\f"} - {delimiter}
+    padded = quoted or not block.isascii() or any(blank.encode() in block for blank in blanks)
+    return trimmed(cells) if padded else cells
+
+
+def _reader(lines: Iterator[str], delimiter: str, *, strict: bool) -> Iterator[list[str]]:
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    else:
+        sign = re.escape(delimiter)
+        after_quote = re.compile(rf'(?<=[^{sign} ])" +(?={sign}|$)')
+        lines = (after_quote.sub('"', line) if '" ' in line else line for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _parse_irregular(
+    text: bytes, at: int, end: int, row: int, delimiter: str, blocks: Blocks
+) -> int:
+    """Add the rows that start before `end`, and return where the last of them ends."""
+
+    def lines() -> Iterator[str]:
+        nonlocal at, row
+        while at < len(text):
+            start, at, row = at, _line_end(text, at), row + 1
+            yield text[start:at].decode()
+
+    reader = _reader(lines(), delimiter, strict=True)
+    rows, starts = [], []
+    while at < end:
+        start = row
+        try:
+            cells = next(reader)
+        except csv.Error:
+            fault = Fault(
+                "A quoted cell does not end at a delimiter, or is too long. Close the quote, "
+                'and write a quote within a quoted cell as "".',
+                row=start,
+            )
+            raise InvalidInput(str(fault), faults=[fault]) from None
+        if cells:
+            rows.append(cells)
+            starts.append(start)
+    limits.check_shape(len(rows), max(map(len, rows), default=0))
+    widths = pl.Series(map(len, rows), dtype=pl.Int16)
+    blocks.add_rows(rows, {ROW: pl.Series(starts, dtype=pl.Int64), WIDTH: widths})
+    return at

@@ -1,0 +1,124 @@
+"""The cells of a file before they mean anything: what each format's parser hands over."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import date, time
+from itertools import zip_longest
+
+import polars as pl
+
+from driftband.errors import Notice
+from driftband.ingest.files import limits
+
+Progress = Callable[[float], None]
+"""Called with the share of the work that is done, from 0 to 1."""
+
+ROW = "row"
+WIDTH = "width"
+FLAW = "flaw"
+SAMPLE_ROWS = 200
+BLOCK_CELLS = 100_000
+_BLANKS = " \t\n\v\f\xa0\u2007\u2009\u200b\u202f\u3000"
+
+
+class Number(str):
+    """A cell that its format marks as a number, in the spelling it had."""
+
+    __slots__ = ()
+
+
+def text_key(position: int) -> str:
+    """Columns go by position, since Polars takes a header such as `*` for a pattern."""
+    return f"text{position}"
+
+
+def number_key(position: int) -> str:
+    return f"number{position}"
+
+
+@dataclass
+class Grid:
+    """The rows that are not empty.
+
+    `cells` has ROW, and each cell as trimmed text (null if empty) under `text_key`. Where they
+    apply, it also has cells stored as numbers under `number_key`, which no decimal mark can
+    change; WIDTH, the count of cells in a line of text; and FLAW, why a row cannot be read.
+    """
+
+    cells: pl.DataFrame
+    format: str
+    headers: list[str] | None = None
+    """Set by formats that keep their names apart from their rows."""
+    encoding: str | None = None
+    delimiter: str | None = None
+    sheet: str | None = None
+    compressed: bool = False
+    zero_padded: bool = False
+    """A workbook shows some numbers with leading zeros that it does not store."""
+    warnings: list[Notice] = field(default_factory=list)
+
+    @property
+    def text_keys(self) -> list[str]:
+        return _text_keys(self.cells)
+
+
+def _text_keys(cells: pl.DataFrame) -> list[str]:
+    count = sum(name.startswith("text") for name in cells.columns)
+    return [text_key(position) for position in range(count)]
+
+
+def trimmed(cells: pl.DataFrame) -> pl.DataFrame:
+    text = pl.col("^text.*$").str.strip_chars(_BLANKS)
+    return cells.with_columns(pl.when(text != "").then(text))
+
+
+class Blocks:
+    """Gathers a file block by block, and refuses it as soon as it passes a limit."""
+
+    def __init__(self) -> None:
+        self._blocks: list[pl.DataFrame] = []
+        self._rows = 0
+        self._columns = 0
+
+    def add(self, block: pl.DataFrame) -> None:
+        keys = _text_keys(block)
+        self._rows += block.height
+        self._columns = max(self._columns, len(keys))
+        limits.check_shape(self._rows, self._columns)
+        content = [*keys, FLAW] if FLAW in block.columns else keys
+        if not content:
+            return
+        if all(block[key].has_nulls() for key in content):
+            block = block.filter(pl.any_horizontal(pl.col(content).is_not_null()))
+        self._blocks.append(block)
+
+    def add_rows(self, rows: Sequence[Sequence[object]], about: dict[str, pl.Series]) -> None:
+        """Add rows of Python values; `about` holds ROW, and WIDTH or FLAW if they apply."""
+        limits.check_shape(self._rows + len(rows), max(map(len, rows), default=0))
+        columns = dict(about)
+        for position, cells in enumerate(zip_longest(*rows)):
+            kinds = set(map(type, cells)) - {type(None)}
+            plain = kinds <= {str, Number}
+            text = pl.Series(cells if plain else [_spell(cell) for cell in cells], dtype=pl.String)
+            columns[text_key(position)] = text
+            if numeric := kinds & {Number, float, int}:
+                numbers = text.cast(pl.Float64, strict=False)
+                if kinds != numeric:
+                    numbers = numbers.set(pl.Series([type(c) not in numeric for c in cells]), None)
+                columns[number_key(position)] = numbers
+        self.add(trimmed(pl.DataFrame(columns)))
+
+    def joined(self) -> pl.DataFrame:
+        if not self._blocks:
+            return pl.DataFrame(schema={ROW: pl.Int64})
+        return pl.concat(self._blocks, how="diagonal", rechunk=False)
+
+
+def _spell(cell: object) -> str | None:
+    if cell is None or isinstance(cell, str):
+        return cell
+    if isinstance(cell, float):
+        return repr(cell).removesuffix(".0")
+    if isinstance(cell, bool):
+        return str(cell).lower()
+    return cell.isoformat() if isinstance(cell, date | time) else str(cell)

@@ -1,0 +1,28 @@
+"""How large a file may be. docs/files.md states the same figures."""
+
+from driftband.errors import TooLarge
+
+MEBIBYTE = 2**20
+MAX_FILE_BYTES = 256 * MEBIBYTE
+# The XML inside a workbook is about five times as long as the same table in CSV.
+MAX_WORKBOOK_BYTES = 512 * MEBIBYTE
+MAX_LINE_BYTES = MEBIBYTE
+MAX_ROWS = 5_000_000
+MAX_COLUMNS = 5_000
+MAX_CELLS = 25_000_000
+MAX_NESTING = 32
+
+
+def check_bytes(size: int, limit: int, what: str) -> None:
+    if size > limit:
+        raise TooLarge(f"{what} is larger than the limit of {limit / MEBIBYTE:g} MiB. Split it.")
+
+
+def check_shape(rows: int, columns: int) -> None:
+    for count, limit, what in (
+        (columns, MAX_COLUMNS, "columns"),
+        (rows, MAX_ROWS, "rows"),
+        (rows * columns, MAX_CELLS, "cells"),
+    ):
+        if count > limit:
+            raise TooLarge(f"The file has more {what} than the limit of {limit:,}. Split it.")

@@ -1,0 +1,31 @@
+"""The account of how a file was read."""
+
+from pydantic import BaseModel, Field, JsonValue
+
+from driftband.errors import Notice
+
+PREVIEW_ROWS = 10
+
+
+class Reading(BaseModel):
+    """How a file was read."""
+
+    format: str = Field(description="csv, tsv, text, json, ndjson, xlsx or parquet.")
+    compressed: bool = Field(description="Whether it was packed with gzip.")
+    encoding: str | None = Field(description="Null for xlsx and Parquet.")
+    delimiter: str | None = Field(description="Null unless the file is delimited text.")
+    decimal: str = Field(description="point or comma.")
+    date_order: str | None = Field(None, description="Null if no date depends on it.")
+    sheet: str | None = Field(description="Null unless the file is a workbook.")
+    header_row: int | None = Field(description="Null if no row holds the headers.")
+    layout: str = Field(description="long, wide or rules.")
+    columns: dict[str, str] = Field(description="The header that each field was read from.")
+    metric_columns: list[str] = Field([], description="The metrics of a wide file.")
+    ignored_columns: list[str]
+    age_unit: str | None = Field(None, description="Null if neither file nor options state it.")
+    rows: int = Field(description="Rows of data, not counting headers and empty rows.")
+    empty_cells: int = Field(0, description="Values that were empty or N/A: not measured.")
+    warnings: list[Notice]
+    preview: list[dict[str, JsonValue]] = Field(
+        description=f"The first {PREVIEW_ROWS} measurements or rules, as read."
+    )
