@@ -19,7 +19,7 @@ class Table:
     """Columns by name. Only the columns that are read get checked, so others may hold anything.
 
     `field` is the table's name in errors. `rows` numbers the rows as the user sees them, from 1
-    unless given. With `decimal_comma`, text such as "1,5" is a number and "1.5" is not.
+    unless given.
     """
 
     def __init__(
@@ -28,7 +28,6 @@ class Table:
         *,
         field: str = "data",
         rows: Sequence[int] | None = None,
-        decimal_comma: bool = False,
     ) -> None:
         longest = max(columns, key=lambda name: len(columns[name]), default=None)
         if longest is None or len(columns[longest]) == 0:
@@ -44,14 +43,13 @@ class Table:
         self.columns = columns
         self.field = field
         self.rows = np.arange(1, size + 1) if rows is None else np.asarray(rows, dtype=np.int64)
-        self._decimal_comma = decimal_comma
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def numbers(self, name: str, advice: str = "") -> Floats:
         """A column of finite numbers. `advice` is added to the error for a cell that is not one."""
-        values = np.array([self._number(cell) for cell in self._filled(name)])
+        values = np.array([_number(cell) for cell in self._filled(name)])
         self.refuse(name, ~np.isfinite(values), f"The cell is not a finite number. {advice}")
         return values
 
@@ -87,18 +85,16 @@ class Table:
         self.refuse(name, np.array(empty), "The cell is missing. Fill it in or remove its row.")
         return cells
 
-    def _number(self, cell: Cell) -> float:
-        if isinstance(cell, str):
-            text = cell.strip()
-            if self._decimal_comma:
-                text = text.replace(".", "?").replace(",", ".")
-            return float(text) if _NUMBER.fullmatch(text) else math.nan
-        if cell is None or isinstance(cell, bool):
-            return math.nan
-        try:
-            return float(cell)
-        except OverflowError:
-            return math.nan
+
+def _number(cell: Cell) -> float:
+    if isinstance(cell, str):
+        return float(cell.strip()) if _NUMBER.fullmatch(cell.strip()) else math.nan
+    if cell is None or isinstance(cell, bool):
+        return math.nan
+    try:
+        return float(cell)
+    except OverflowError:
+        return math.nan
 
 
 def as_label(cell: Cell) -> str:

@@ -8,6 +8,7 @@ from driftband.errors import InvalidInput, Notice
 from driftband.stats.regression.candidates import Candidates, Subset
 from driftband.stats.regression.significance import Variation, f_test
 
+DEFAULT_ALPHA = 0.15
 STEPS_PER_CANDIDATE = 3
 
 
@@ -44,8 +45,10 @@ class Stepwise:
 
 
 def select_stepwise(
-    candidates: Candidates, alpha_enter: float = 0.15, alpha_remove: float = 0.15
+    candidates: Candidates, alpha_enter: float = DEFAULT_ALPHA, alpha_remove: float | None = None
 ) -> Stepwise:
+    if alpha_remove is None:
+        alpha_remove = max(alpha_enter, DEFAULT_ALPHA)
     if alpha_enter > alpha_remove:
         raise InvalidInput(
             f"alpha_enter is {alpha_enter:g}; it must not exceed alpha_remove, {alpha_remove:g}, "
