@@ -13,7 +13,7 @@ from driftband.stats import factor_table
 from driftband.stats.arrays import Bools, Floats, Ints
 from driftband.stats.band_parts import Part, fitted_lines
 from driftband.stats.batch import SeriesBatch
-from driftband.stats.calibrated import LINE_COUNT, envelope_lines
+from driftband.stats.calibrated import LINE_COUNT, envelope_lines, line_confidence
 from driftband.stats.fit import Fits, Status
 from driftband.stats.tolerance_factor import check_levels, lowest_scale
 
@@ -232,10 +232,10 @@ def build_bands(
     lines = np.full((len(Part), LINE_COUNT if len(calibrated) else 1, len(batch)), np.nan)
     lines[:, 0] = fitted_lines(fits)
     if len(calibrated):
-        header["line_count"][calibrated] = LINE_COUNT
-        lines[:, :, calibrated], header["df"][calibrated] = envelope_lines(
-            batch, calibrated, header["confidence"][calibrated]
-        )
+        wanted = header["confidence"][calibrated]
+        lines[:, :, calibrated], df = envelope_lines(batch, calibrated, wanted)
+        header["line_count"][calibrated], header["df"][calibrated] = LINE_COUNT, df
+        header["confidence"][calibrated] = line_confidence(wanted)
     return Bands(header, lines)
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from driftband.stats.arrays import Bools, Floats, Ints
 
 # A block's temporaries should stay in the processor's cache.
-BLOCK_CELLS = 32_768
+BLOCK_CELLS = 49_152
 
 
 @dataclass(frozen=True)

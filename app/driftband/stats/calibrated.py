@@ -2,29 +2,46 @@
 
 The band's confidence buys z = Φ⁻¹(confidence) standard deviations of protection. A ρ whose
 restricted likelihood lies d below the maximum has spent √(2d) of them, so its exact band gets the
-remaining √(z² − 2d). The envelope over ρ then adds the two errors in quadrature, as a
+remaining √(z² − 2d). The envelope over ρ then adds the errors of ρ̂ and σ̂ in quadrature, as a
 profile-likelihood bound does, and not end to end.
 """
 
 from dataclasses import replace
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy import special
 
 from driftband.stats.arrays import Floats, Ints
 from driftband.stats.band_parts import Part
 from driftband.stats.batch import Block, SeriesBatch
 from driftband.stats.least_squares import Rows
-from driftband.stats.likelihood import Likelihood, largest_log_growth, largest_rho
+from driftband.stats.likelihood import Likelihood, largest_log_growth, rho_of
 
 # Where the lines sit between the likeliest ρ (0) and the two ends of its plausible range (±1).
-_PLACES = np.array([-1, -0.85, -0.5, 0, 0.5, 0.85, 1])
+_PLACES = np.array([-1, -0.85, -0.55, 0, 0.55, 0.85, 1])
 LINE_COUNT = len(_PLACES)
 
-# Widens the range of ρ, for the likelihood's small-sample error and the gaps between the lines.
-_ALLOWANCE = 1.15
-_NODES = np.linspace(0, 1, 13)
-_ZOOMS = 2
+# A profile bound falls short when the true ρ is at an end of its range, above all at the common
+# ρ = 0. These additions to z were set by simulation; validation/bands.py shows what they deliver.
+_EXTRA_FOR_SCALE = 0.3
+_EXTRA_FOR_RHO = np.array([0.65, 0.25])  # below the likeliest ρ, and above
+
+# The likelihood is computed at Chebyshev nodes and read off their polynomial on a fine grid.
+_DEGREE = 16
+_NODES = (chebyshev.chebpts2(_DEGREE + 1) + 1) / 2
+_GRID = np.linspace(0, 1, 257)
+_NODES_TO_GRID = chebyshev.chebvander(2 * _GRID - 1, _DEGREE) @ np.linalg.inv(
+    chebyshev.chebvander(2 * _NODES - 1, _DEGREE)
+)
+_RESOLVED_CELLS = 12
+_MOST_LOOKS = 8
+
+
+def line_confidence(confidence: Floats) -> Floats:
+    """The confidence of the exact band at the likeliest ρ."""
+    raised = special.ndtr(special.ndtri(confidence) + _EXTRA_FOR_SCALE)
+    return np.minimum(raised, np.nextafter(1, 0))
 
 
 def envelope_lines(batch: SeriesBatch, series: Ints, confidence: Floats) -> tuple[Floats, Ints]:
@@ -60,16 +77,14 @@ def _without_ties_at_zero(block: Block) -> Block:
 
 def _lines(rows: Rows, confidence: Floats) -> Floats:
     likelihood = Likelihood.of(rows)
-    # The floor keeps the range open at confidence ½.
-    reach = np.maximum(_ALLOWANCE * special.ndtri(confidence), 0.05)[:, None]
-    low, best, high = _plausible_range(likelihood, largest_log_growth(rows), reach**2 / 2)
-    log_growth = best + _PLACES * np.where(_PLACES < 0, best - low, high - best)
+    drops = (special.ndtri(confidence)[:, None] + _EXTRA_FOR_RHO) ** 2 / 2
+    low, best, high = _plausible_range(likelihood, largest_log_growth(rows), drops)[:, :, None]
+    log_growth = np.maximum(best + _PLACES * np.where(_PLACES < 0, best - low, high - best), 0)
     height, line = likelihood.restricted(log_growth)
-    spent = 2 * (height.max(axis=1, keepdims=True) - height) / reach**2
+    spent = (height.max(axis=1, keepdims=True) - height) / drops[:, (_PLACES > 0).astype(int)]
 
     youngest, span = rows.youngest[:, None], rows.span[:, None]
-    growth = np.expm1(np.maximum(log_growth, 0))
-    rho = np.minimum(growth / (span - growth * youngest), largest_rho(rows)[:, None])
+    rho = rho_of(rows, log_growth)
     youngest_variance = 1 + rho * youngest
     return np.stack(
         [
@@ -85,49 +100,33 @@ def _lines(rows: Rows, confidence: Floats) -> Floats:
     )
 
 
-def _plausible_range(
-    likelihood: Likelihood, cap: Floats, drop: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Columns of the least, likeliest and greatest log growth within `drop` of the maximum."""
-    low, high = np.zeros((len(cap), 1)), cap[:, None].copy()
-    best = np.empty_like(low)
-    going = np.arange(len(cap))
-    fine = np.linspace(0, 1, len(_INTERPOLATION))
-    for _ in range(8):
-        start, width = low[going], high[going] - low[going]
-        height, _ = likelihood.take(going).restricted(start + width * _CHEBYSHEV)
-        height -= height[:, :1]
-        curve = (_INTERPOLATION @ height[:, :, None])[:, :, 0]
-        slack = curve - (curve.max(axis=1, keepdims=True) - drop[going])
-        first = (slack >= 0).argmax(axis=1)
-        last = len(fine) - 1 - (slack[:, ::-1] >= 0).argmax(axis=1)
-        before, after = np.maximum(first - 1, 0), np.minimum(last + 1, len(fine) - 1)
+def _plausible_range(likelihood: Likelihood, cap: Floats, drops: Floats) -> Floats:
+    """The least, the likeliest and the greatest log growth; `drops` bounds each side."""
+    found = np.stack([np.zeros_like(cap), cap, cap])
+    going, end = np.arange(len(cap)), len(_GRID) - 1
+    for _ in range(_MOST_LOOKS):
+        start, width = found[0, going], found[2, going] - found[0, going]
+        height, _ = likelihood.take(going).restricted(start[:, None] + width[:, None] * _NODES)
+        curve = (_NODES_TO_GRID @ (height - height[:, :1])[:, :, None])[:, :, 0]
+        fall = curve.max(axis=1, keepdims=True) - curve
+        below, above = drops[going].T
+        first = (fall <= below[:, None]).argmax(axis=1)
+        last = end - (fall[:, ::-1] <= above[:, None]).argmax(axis=1)
+        low = _edge(fall, below, first, np.maximum(first - 1, 0))
+        high = _edge(fall, above, last, np.minimum(last + 1, end))
         # A range of a few cells is not resolved yet: look again, closer.
-        narrow = last - first < _RESOLVED
-        ends = (
-            np.where(narrow, fine[np.maximum(first - 3, 0)], _edge(fine, slack, first, before)),
-            fine[curve.argmax(axis=1)],
-            np.where(
-                narrow, fine[np.minimum(last + 3, len(fine) - 1)], _edge(fine, slack, last, after)
-            ),
-        )
-        low[going], best[going], high[going] = (start + width * end[:, None] for end in ends)
+        narrow = last - first < _RESOLVED_CELLS
+        low = np.where(narrow, _GRID[np.maximum(first - 3, 0)], low)
+        high = np.where(narrow, _GRID[np.minimum(last + 3, end)], high)
+        found[:, going] = start + width * np.stack([low, _GRID[fall.argmin(axis=1)], high])
         going = going[narrow]
         if not len(going):
             break
-    return low, best, high
+    return found
 
 
-def _edge(nodes: Floats, slack: Floats, inside: Ints, outside: Ints) -> Floats:
-    """Where the slack reaches 0 between two neighbouring nodes, which are the same at an end."""
-    rows = np.arange(len(slack))
-    fall = np.maximum(slack[rows, inside] - slack[rows, outside], 1e-300)
-    return nodes[inside] + (nodes[outside] - nodes[inside]) * slack[rows, inside] / fall
-
-
-_RESOLVED = 6
-_DEGREE = 16
-_CHEBYSHEV = (np.polynomial.chebyshev.chebpts2(_DEGREE + 1) + 1) / 2
-_INTERPOLATION = np.polynomial.chebyshev.chebvander(
-    np.linspace(-1, 1, 257), _DEGREE
-) @ np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * _CHEBYSHEV - 1, _DEGREE))
+def _edge(fall: Floats, drop: Floats, inside: Ints, outside: Ints) -> Floats:
+    """Where the fall reaches `drop` between two neighbouring nodes, which coincide at an end."""
+    rows = np.arange(len(fall))
+    rise = np.where(inside == outside, 1, fall[rows, outside] - fall[rows, inside])
+    return _GRID[inside] + (_GRID[outside] - _GRID[inside]) * (drop - fall[rows, inside]) / rise

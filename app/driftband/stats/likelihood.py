@@ -19,12 +19,15 @@ _COLUMNS_AT_ONCE = 2048
 _CELLS_AT_ONCE = 49_152
 
 
-def largest_rho(rows: Rows) -> Floats:
-    return RHO_CAP / (rows.youngest + rows.span)
-
-
 def largest_log_growth(rows: Rows) -> Floats:
-    return np.log1p(rows.growth_of(largest_rho(rows)))
+    return np.log1p(rows.growth_of(RHO_CAP / (rows.youngest + rows.span)))
+
+
+def rho_of(rows: Rows, log_growth: Floats) -> Floats:
+    """ρ for a table of log growths."""
+    youngest, span, growth = rows.youngest[:, None], rows.span[:, None], np.expm1(log_growth)
+    at_cap = log_growth >= largest_log_growth(rows)[:, None]
+    return np.where(at_cap, RHO_CAP / (youngest + span), growth / (span - growth * youngest))
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,7 @@ class Likelihood:
             weights *= weights
             squared_sums[rows] += weights @ terms
         line = _line(sums)
-        one, x, xx, r, xr, rr = np.moveaxis(squared_sums, -1, 0)
+        one, x, xx, r, xr, rr = squared_sums.transpose(2, 0, 1)
         a, b = line.level - line.slope * line.position, line.slope
         # Σ w²(r − a − bx)²; then growth·x·w = 1 − w gives the derivative.
         twice_weighted = rr + a * (a * one + 2 * (b * x - r)) + b * (b * xx - 2 * xr)
@@ -100,7 +103,7 @@ class Likelihood:
 
 
 def _line(sums: Floats) -> Line:
-    weight, x, xx, r, xr, rr = np.moveaxis(sums, -1, 0)
+    weight, x, xx, r, xr, rr = np.ascontiguousarray(sums.transpose(2, 0, 1))
     position, level = x / weight, r / weight
     spread, cross = xx - position * x, xr - position * r
     slope = cross / spread

@@ -21,6 +21,7 @@ from driftband.stats.roots import find_roots
 Complexes = NDArray[np.complex128]
 
 _COLUMNS_AT_ONCE = 16_384
+_ONES = np.ones(_COLUMNS_AT_ONCE)
 # Closer than this to a cancelled pole, K'' would lose most of its digits.
 _POLE_CLEARANCE = 1e-5
 
@@ -69,24 +70,35 @@ class QuadraticForms:
             logs += np.log(np.abs(d, out=d), out=d).sum(axis=1)
         return -0.5 * (logs + np.log(np.abs(correction / (1 - 2 * s * self.mean_gap))))
 
-    def slopes(self, s: Floats) -> tuple[Floats, Floats]:
-        """K'(s) and K''(s)."""
-        sums = np.zeros((5, len(self)))
+    def derivatives(self, s: Floats, order: int) -> Floats:
+        """K's first `order` derivatives at s, up to the fourth, one a row."""
+        # With b = gap/d: the sums Σbᵏ for k ≥ 1, and Σc²bᵏ/d for k ≥ 0.
+        powers, moments = np.zeros((2, order + 1, len(self)))
         for gaps, shares in self._pieces():
             d = gaps * (-2 * s[:, None])
             d += 1
             inverse = np.reciprocal(d, out=d)
             tilted = gaps * inverse
-            sums[0] += tilted.sum(axis=1)
-            sums[1] += np.vecdot(tilted, tilted)
-            sums[2] += np.vecdot(shares, inverse)
-            inverse *= tilted
-            sums[3] += np.vecdot(shares, inverse)
-            inverse *= tilted
-            sums[4] += np.vecdot(shares, inverse)
-        first, second = sums[3] / sums[2], sums[4] / sums[2]
+            square = tilted * tilted
+            weights = np.multiply(inverse, shares, out=inverse)
+            ones = _ONES[: gaps.shape[1]]
+            moments[0] += np.vecdot(weights, ones)
+            for k in range(1, order + 1):
+                if k == 3:
+                    ones, weights = square, np.multiply(weights, square, out=weights)
+                factor = tilted if k % 2 else square
+                powers[k] += np.vecdot(ones, factor)
+                moments[k] += np.vecdot(weights, factor)
+        moments /= moments[0]
         mean = self.mean_gap / (1 - 2 * s * self.mean_gap)
-        return sums[0] - first - mean, 2 * (sums[1] - 2 * second + first**2 - mean**2)
+        found = np.empty((order, len(self)))
+        # Newton's identities turn the moments into the derivatives of their generating log.
+        correction: list[Floats] = []
+        for k in range(1, order + 1):
+            earlier = sum(term * moments[k - j] for j, term in enumerate(correction, 1))
+            correction.append(k * moments[k] - earlier)
+            found[k - 1] = (1, 2, 8, 48)[k - 1] * (powers[k] - correction[-1] - mean**k)
+        return found
 
     def clear_of_poles(self, s: Floats) -> Floats:
         """`s`, moved a little toward 0 where it falls on a pole that cancels."""

@@ -60,6 +60,9 @@ def find_roots(
             )
             # Inverse quadratic interpolation only where it is monotone across the bracket.
             trusted = (level * level < place) & ((1 - level) ** 2 < 1 - place)
-            least = 0.5 * tolerance / np.abs(width)
-            step = np.minimum(np.maximum(np.where(trusted, quadratic, 0.5), least), 1 - least)
+            # So short a step lands far closer to the root than its own length.
+            arrived = going & trusted & (np.abs(quadratic * width) <= tolerance)
+            roots[which[arrived]] = (newest + quadratic * width)[arrived]
+            going &= ~arrived
+            step = np.where(trusted & (quadratic > 0) & (quadratic < 1), quadratic, 0.5)
     return roots

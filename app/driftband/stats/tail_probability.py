@@ -9,15 +9,15 @@ from driftband.stats.arrays import Floats, Ints
 from driftband.stats.quadratic_form import Complexes, QuadraticForms
 from driftband.stats.roots import find_roots
 
-# The saddlepoint formula is 0/0 at the mean; it is evaluated at least this many standard
-# deviations away and carried back along its tangent.
-_OFF_CENTRE = 0.02
-_NEWTON_STEPS = 10
-_NEWTON_TOLERANCE = 0.02
-# The saddlepoint is trusted while no one term holds more than this share of Q's tilted variance.
-_SAFE_SHARE = 0.10
-_SAFE_SHARE_IN_TAIL = 0.10
-_TAIL = 0.005
+# The saddlepoint formula is 0/0 at the mean, so it is evaluated at least this many standard
+# deviations away. Q's density then carries it back to 0, as it does from a rough saddlepoint.
+_OFF_CENTRE = 0.05
+_NEWTON_TOLERANCE = 0.15
+_NEWTON_STEPS = 6
+# The second-order formula is trusted while no one term holds more than a share of Q's tilted
+# variance. The share may grow as the smaller tail shrinks; these keep the error within 0.001.
+_TAIL_STEPS = np.array([0.01, 0.05, 0.2])
+_SAFE_SHARES = np.array([0.5, 0.3, 0.15, 0.09])
 # An eigenvalue this close to zero, on ages that span 1, is rounding error.
 _ZERO = 1e-30
 _MAX_SEGMENTS = 200
@@ -50,34 +50,29 @@ def trusted_saddlepoint(forms: QuadraticForms, cumulants: tuple[Floats, Floats, 
     extremes = np.stack([forms.gaps.min(axis=1), forms.gaps.max(axis=1)])
     poles = 0.5 / np.stack([np.minimum(extremes[0], -_ZERO), np.maximum(extremes[1], _ZERO)])
     least = _OFF_CENTRE / np.sqrt(variance)
-    s = -mean / variance
-    s /= np.clip(1 + 0.5 * s * third / variance, 0.5, 2)
+    s = _halley_step(mean, variance, third)
     s = np.clip(np.copysign(np.maximum(np.abs(s), least), s), *(0.8 * poles))
 
-    slope, curvature = np.full((2, len(forms)), np.nan)
-    going = np.flatnonzero(np.max(extremes**2, axis=0) * 2 <= 4 * _SAFE_SHARE * variance)
+    derivatives = np.full((4, len(forms)), np.nan)
+    going = np.flatnonzero(2 * np.max(extremes**2, axis=0) <= _SAFE_SHARES[0] * variance)
     for _ in range(_NEWTON_STEPS):
         if not len(going):
             break
-        here = s[going]
-        first, second = forms.take(going).slopes(here)
-        target = here - first / second
-        close = _NEWTON_TOLERANCE / np.sqrt(second)
-        done = (np.abs(target - here) <= close) | (
-            np.maximum(np.abs(target), np.abs(here)) <= least[going]
-        )
-        slope[going[done]], curvature[going[done]] = first[done], second[done]
-        going, here, target = going[~done], here[~done], target[~done]
+        found = forms.take(going).derivatives(s[going], 4)
+        done = np.abs(found[0]) <= _NEWTON_TOLERANCE * np.sqrt(found[1])
+        derivatives[:, going[done]] = found[:, done]
+        going = going[~done]
+        target = s[going] + _halley_step(*found[:3, ~done])
         target = np.copysign(np.maximum(np.abs(target), least[going]), target)
-        s[going] = np.clip(target, *(here + 0.7 * (poles[:, going] - here)))
+        s[going] = np.clip(target, *(0.3 * s[going] + 0.7 * poles[:, going]))
 
     probability = np.full(len(forms), np.nan)
-    found = np.flatnonzero(~np.isnan(slope))
-    s, extremes, curvature = s[found], extremes[:, found], curvature[found]
-    tail = _barndorff_nielsen(s, forms.take(found).cumulant(s), slope[found], curvature)
-    share = 2 * np.max((extremes / (1 - 2 * s * extremes)) ** 2, axis=0) / curvature
-    safe = share <= np.where(np.abs(tail - 0.5) > 0.5 - _TAIL, _SAFE_SHARE_IN_TAIL, _SAFE_SHARE)
-    probability[found[safe]] = tail[safe]
+    near = np.flatnonzero(~np.isnan(derivatives[0]))
+    s, extremes, derivatives = s[near], extremes[:, near], derivatives[:, near]
+    tail = _lugannani_rice(s, forms.take(near).cumulant(s), derivatives)
+    share = 2 * np.max((extremes / (1 - 2 * s * extremes)) ** 2, axis=0) / derivatives[1]
+    safe = share <= _SAFE_SHARES[np.searchsorted(_TAIL_STEPS, np.minimum(tail, 1 - tail))]
+    probability[near[safe]] = tail[safe]
     return probability
 
 
@@ -88,11 +83,11 @@ def saddlepoint(forms: QuadraticForms) -> Floats:
     mixed = np.flatnonzero((largest > _ZERO) & (smallest < -_ZERO))
     forms, largest, smallest = forms.take(mixed), largest[mixed], smallest[mixed]
     near = forms.clear_of_poles(1e-3 / (np.sqrt(forms.counts) * np.maximum(largest, -smallest)))
-    slope, curvature = forms.slopes(near)
+    slope, curvature = forms.derivatives(near, 2)
     pole = 0.5 / np.where(slope < 0, largest, smallest)
     start = np.minimum(_OFF_CENTRE / np.sqrt(curvature) / np.abs(pole), 0.5)
     s = _solve_slope(forms, pole, start, pole_at_zero=False, tolerance=1e-9)
-    probability[mixed] = _barndorff_nielsen(s, forms.cumulant(s), *forms.slopes(s))
+    probability[mixed] = _lugannani_rice(s, forms.cumulant(s), forms.derivatives(s, 2))
     return probability
 
 
@@ -112,7 +107,7 @@ def inverted(forms: QuadraticForms, quadrature: Quadrature) -> Floats:
     )
     peak = forms.cumulant(start) - np.log(start)
     corner = start.astype(np.complex128)
-    step = 1.3j / np.sqrt(np.maximum(forms.slopes(start)[1], 0) + start**-2)
+    step = 1.3j / np.sqrt(np.maximum(forms.derivatives(start, 2)[1], 0) + start**-2)
     total = np.zeros(len(forms))
     going = np.arange(len(forms))
     for _ in range(_MAX_SEGMENTS):
@@ -149,7 +144,7 @@ def _solve_slope(
 
     def excess(logit: Floats, which: Ints) -> Floats:
         s = point(logit, which)
-        slope = s * forms.take(which).slopes(s)[0]
+        slope = s * forms.take(which).derivatives(s, 1)[0]
         # Both forms rise with |s| and are close to straight in the logit.
         return np.arcsinh(slope - 1 if pole_at_zero else slope * np.abs(pole[which] / s))
 
@@ -158,10 +153,28 @@ def _solve_slope(
     return point(logit, np.arange(len(forms)))
 
 
-def _barndorff_nielsen(s: Floats, cumulant: Floats, slope: Floats, curvature: Floats) -> Floats:
-    """The tail beyond K'(s), carried along its tangent to the tail beyond 0."""
-    w = np.copysign(np.sqrt(2 * (s * slope - cumulant)), s)
-    return special.ndtr(-(w + (np.log(s * np.sqrt(curvature) / w) - slope * s) / w))
+def _halley_step(value: Floats, slope: Floats, curvature: Floats) -> Floats:
+    newton = -value / slope
+    return newton / np.clip(1 + 0.5 * newton * curvature / slope, 0.5, 2)
+
+
+def _lugannani_rice(s: Floats, cumulant: Floats, derivatives: Floats) -> Floats:
+    """The tail beyond K'(s), plus the probability between there and 0.
+
+    Given K's third and fourth derivatives too, it includes Daniels's second-order term.
+    """
+    sd = np.sqrt(derivatives[1])
+    u, distance = s * sd, derivatives[0] / sd
+    w = np.copysign(np.sqrt(2 * (u * distance - cumulant)), s)
+    correction, density, decay = 1 / u - 1 / w, 1.0, u
+    if len(derivatives) == 4:
+        skewness, kurtosis = derivatives[2] / sd**3, derivatives[3] / derivatives[1] ** 2
+        shape = kurtosis / 8 - 5 * skewness**2 / 24
+        correction += (shape - (skewness / 2 + 1 / u) / u) / u + 1 / (w * w * w)
+        density, decay = 1 + shape, u + skewness / 2
+    between = density * distance * (1 - distance**2 / 6) * special.exprel(decay * distance)
+    tail = special.ndtr(-w) + np.exp(-0.5 * w * w) / np.sqrt(2 * np.pi) * (correction + between)
+    return np.clip(tail, 0, 1)
 
 
 def _log(s: Complexes) -> Complexes:

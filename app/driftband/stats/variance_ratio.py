@@ -7,14 +7,14 @@ import numpy as np
 from driftband.stats.arrays import Bools, Floats, Ints
 from driftband.stats.batch import SeriesBatch
 from driftband.stats.least_squares import Rows
-from driftband.stats.likelihood import Likelihood, largest_log_growth, largest_rho
+from driftband.stats.likelihood import Likelihood, largest_log_growth, rho_of
 from driftband.stats.roots import find_roots
 from driftband.stats.status import Status, screen
 
 # Peaks are sought between nodes at most this far apart in log growth.
 _SPACING = 0.45
-_NODE_COUNTS = (8, 16, 32)
-_FINE_NODE_COUNT = 256
+_NODE_COUNTS = np.array([12, 18, 32])
+_FINE_NODE_COUNT = 160
 
 
 @dataclass(frozen=True)
@@ -45,41 +45,44 @@ def estimate_rows(rows: Rows) -> VarianceRatios:
     """
     likelihood = Likelihood.of(rows)
     cap = largest_log_growth(rows)
-    from_zero = rows.youngest == 0
-    best, gain = np.zeros((2, len(rows)))
-    sizes = np.searchsorted(np.array(_NODE_COUNTS[:-1]) - 1, cap / _SPACING)
-    for size in np.unique(sizes):
-        alike = np.flatnonzero(sizes == size)
-        best[alike], gain[alike] = _highest_peak(
-            likelihood.take(alike), cap[alike], from_zero[alike], _NODE_COUNTS[size]
-        )
+    best, gain = _highest_peak(likelihood, cap, avoid_cap=rows.youngest == 0)
+    return VarianceRatios(rho_of(rows, best[:, None])[:, 0], best == cap, gain)
+
+
+def _highest_peak(likelihood: Likelihood, cap: Floats, avoid_cap: Bools) -> tuple[Floats, Floats]:
+    node_counts = _NODE_COUNTS[np.searchsorted(_NODE_COUNTS[:-1] - 1, cap / _SPACING)]
+    falls_at_zero, rises_at_cap, rises_throughout = np.zeros((3, len(cap)), dtype=bool)
+    peak_rows, brackets = [np.empty(0, dtype=np.int64)], [np.empty((4, 0))]
+
+    def scan(rows: Ints, node_count: int) -> None:
+        nodes = cap[rows, None] * (np.arange(node_count) / (node_count - 1))
+        score = likelihood.take(rows).score(nodes)
+        rising = score > 0
+        falls_at_zero[rows], rises_at_cap[rows] = ~rising[:, 0], rising[:, -1]
+        rises_throughout[rows] = rising.all(axis=1)
+        row, cell = np.nonzero(rising[:, :-1] & ~rising[:, 1:])
+        peak_rows.append(rows[row])
+        sides = np.stack([cell, cell + 1])
+        brackets.append(np.concatenate([nodes[row, sides], score[row, sides]]))
+
+    for node_count in np.unique(node_counts):
+        scan(np.flatnonzero(node_counts == node_count), node_count)
     # Here even a shallow peak between two nodes would change the answer entirely.
-    again = np.flatnonzero(from_zero & (best == cap))
-    if len(again):
-        best[again], gain[again] = _highest_peak(
-            likelihood.take(again), cap[again], from_zero[again], _FINE_NODE_COUNT
-        )
-    at_bound = best == cap
-    growth = np.expm1(np.where(at_bound, 0, best))
-    rho = np.where(at_bound, largest_rho(rows), growth / (rows.span - growth * rows.youngest))
-    return VarianceRatios(rho, at_bound, gain)
+    pinned = np.flatnonzero(avoid_cap & rises_throughout)
+    if len(pinned):
+        scan(pinned, _FINE_NODE_COUNT)
 
-
-def _highest_peak(
-    likelihood: Likelihood, cap: Floats, avoid_cap: Bools, node_count: int
-) -> tuple[Floats, Floats]:
-    nodes = cap[:, None] * np.linspace(0, 1, node_count)
-    score = likelihood.score(nodes)
-    rising = score > 0
-    row, cell = np.nonzero(rising[:, :-1] & ~rising[:, 1:])
-
-    def score_at(log_growth: Floats, which: Ints) -> Floats:
-        return likelihood.take(row[which]).score(log_growth[:, None])[:, 0]
-
-    ends = score[row, cell], score[row, cell + 1]
-    peaks = find_roots(score_at, nodes[row, cell], nodes[row, cell + 1], 1e-9 * cap[row], ends)
-    at_zero = np.flatnonzero(~rising[:, 0])
-    at_cap = np.flatnonzero(rising[:, -1] & (~avoid_cap | rising.all(axis=1)))
+    row = np.concatenate(peak_rows)
+    low, high, score_low, score_high = np.concatenate(brackets, axis=1)
+    peaks = find_roots(
+        lambda point, which: likelihood.take(row[which]).score(point[:, None])[:, 0],
+        low,
+        high,
+        1e-6 * high,
+        (score_low, score_high),
+    )
+    at_zero = np.flatnonzero(falls_at_zero)
+    at_cap = np.flatnonzero(np.where(avoid_cap, rises_throughout, rises_at_cap))
     row = np.concatenate([at_zero, row, at_cap])
     peaks = np.concatenate([np.zeros(len(at_zero)), peaks, cap[at_cap]])
     heights = likelihood.take(row).profile(np.stack([np.zeros(len(row)), peaks], axis=1))
