@@ -1,6 +1,7 @@
 """The one reader of people's files: bytes in, checked measurements, rules or a table out."""
 
 from driftband.ingest.files.faults import Reject
+from driftband.ingest.files.formats import Source
 from driftband.ingest.files.grid import Progress
 from driftband.ingest.files.measurements import FileMeasurements, read_measurements
 from driftband.ingest.files.options import ReadOptions, TableOptions
@@ -15,6 +16,7 @@ __all__ = [
     "ReadOptions",
     "Reading",
     "Reject",
+    "Source",
     "Table",
     "TableOptions",
     "read_measurements",

@@ -28,6 +28,7 @@ _TIME = (
     r"(?:[.,](?<fraction>[0-9]+))?)?\s*(?:(?<half>[ap])\.?m\.?)?\s*(?:Z|UTC|GMT)?"
     r"(?:(?<sign>[-+])(?<east_hours>[01][0-9]):?(?<east_minutes>[0-5][0-9])?)?$"
 )
+_PLAIN_TIME = r"^(?:[01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9](?:\.[0-9]{1,9})?Z?$"
 _TIME_START = r"(?:T|t|,?\s+(?:at\s+)?)([0-9]{1,2}:)"
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _NUMERIC = re.compile(r"([0-9]{1,4})([-/.]) ?([0-9]{1,2})\2 ?([0-9]{1,4})\.?")
@@ -51,8 +52,8 @@ def read_dates(
     columns: Sequence[Column], rows: pl.Series, order: DateOrder | None, faults: Faults
 ) -> Dates:
     # Even a million rows name few days, so each distinct day is read once, in Python.
-    split = [_split(column.filled()) for column in columns]
-    days = {day for parts in split for day in parts["day"].drop_nulls().unique()}
+    days: dict[str, int] = {}
+    split = [_split(column.filled(), days) for column in columns]
     readings = {day: {each: _read_day(day, each) for each in _ORDERS} for day in days}
     open_days = {day: by for day, by in readings.items() if len(set(by.values())) > 1}
     warnings: list[Notice] = []
@@ -66,7 +67,7 @@ def read_dates(
             column, place = next(
                 (column, places[0])
                 for column, parts in zip(columns, split, strict=True)
-                if len(places := parts["day"].is_in(doubtful).arg_true())
+                if len(places := parts["day"].is_in([days[day] for day in doubtful]).arg_true())
             )
             raise ambiguity(
                 f"{column.text[place]} can be read as more than one date. Name the order of day, "
@@ -77,16 +78,17 @@ def read_dates(
                 column.text[place],
             )
 
-    known = {day: found for day, by in readings.items() if (found := by[order or "dmy"])}
-    in_order = f", or in the file's order ({order})" if open_days else ""
+    known = pl.Series([by[order or "dmy"] for by in readings.values()], dtype=pl.Date)
+    midnights = known.cast(pl.Datetime("us")).cast(pl.Int64)
+    in_order = f", or one in the order {order}" if open_days else ""
     moments = []
     for column, parts in zip(columns, split, strict=True):
-        day = parts["day"].replace_strict(known, default=None, return_dtype=pl.Date)
-        since_1970 = day.cast(pl.Int64) * (86_400 * _MICROSECONDS) + parts["time"]
+        since_1970 = midnights.gather(parts["day"]) + parts["time"]
         moments.append(since_1970.cast(pl.Datetime("us", "UTC")))
         faults.add(
             since_1970.is_null() & parts["day"].is_not_null(),
-            f"Expected a date such as 2025-04-03 or 2025-04-03T14:30+02:00{in_order}.",
+            f"Expected a date such as 2025-04-03 or 2025-04-03T14:30+02:00{in_order}. "
+            "A spreadsheet's day number must be formatted as a date.",
             column.name,
             column.text,
         )
@@ -101,29 +103,37 @@ def _find_order(
     best, *others = sorted(_ORDERS, key=lambda order: -len(read[order]))
     for other in others:
         differ = any(days[day][best] != days[day][other] for day in read[best] & read[other])
-        # One that reads a day which the best cannot shows that the file mixes orders.
-        mixed = bool(read[other] - read[best]) and len(read[other]) * 2 > len(read[best])
-        if differ and (read[other] == read[best] or mixed):
+        # An order that reads a day which the best cannot shows that the file mixes orders.
+        if differ and not read[other] < read[best]:
             return best, other
     return best, None
 
 
-def _split(text: pl.Series) -> pl.DataFrame:
-    """Each cell's `day` as text, and its `time` in microseconds after that day began in UTC."""
-    # In slices, because every group of the pattern is a column while it lasts.
+def _split(text: pl.Series, days: dict[str, int]) -> pl.DataFrame:
+    """Each cell's `day`, by its number in `days`, and its `time`: microseconds from 0:00 UTC."""
+    # In slices, because every group of a pattern is a column while it lasts.
     starts = range(0, max(len(text), 1), _SLICE_ROWS)
-    return pl.concat([_split_slice(text.slice(at, _SLICE_ROWS)) for at in starts], rechunk=False)
+    return pl.concat(_split_slice(text.slice(at, _SLICE_ROWS), days) for at in starts)
 
 
-def _split_slice(text: pl.Series) -> pl.DataFrame:
+def _split_slice(text: pl.Series, days: dict[str, int]) -> pl.DataFrame:
     if text.str.contains(r"^[0-9]{4}-[0-9]{2}-[0-9]{2}(?:$|[T ][0-9])").all():
         day, clock = text.str.head(10), text.str.slice(11)
     else:
         marked = text.str.replace(_TIME_START, "\0$1").str.splitn("\0", 2)
         day, clock = marked.struct.unnest().get_columns()
-    clock = clock.fill_null("")
+    numbered = {each: days.setdefault(each, len(days)) for each in day.drop_nulls().unique()}
+    day = day.replace_strict(numbered, default=None, return_dtype=pl.UInt32)
+    return pl.DataFrame({"day": day, "time": _read_times(clock)})
+
+
+def _read_times(clock: pl.Series) -> pl.Series:
+    clock = clock.fill_null("").replace("", "00:00:00")
+    if clock.str.contains(_PLAIN_TIME).all():
+        nanoseconds = clock.str.strip_suffix("Z").str.to_time("%H:%M:%S%.f", cache=False)
+        return nanoseconds.cast(pl.Int64) // 1000
     distinct = clock.unique()
-    parts = distinct.replace("", "0:00").str.extract_groups(_TIME).struct.unnest()
+    parts = distinct.str.extract_groups(_TIME).struct.unnest()
 
     def number(name: str) -> pl.Expr:
         return pl.col(name).cast(pl.Int64).fill_null(0)
@@ -141,8 +151,7 @@ def _split_slice(text: pl.Series) -> pl.DataFrame:
     )
     fraction = pl.col("fraction").str.pad_end(6, "0").str.head(6).cast(pl.Int64).fill_null(0)
     times = parts.select((minutes * 60 + number("second")) * _MICROSECONDS + fraction).to_series()
-    time = clock.replace_strict(distinct, times, return_dtype=pl.Int64)
-    return pl.DataFrame({"day": day, "time": time})
+    return clock.replace_strict(distinct, times, return_dtype=pl.Int64)
 
 
 def _read_day(text: str, order: DateOrder) -> date | None:

@@ -3,7 +3,9 @@
 import codecs
 import gzip
 import io
+import re
 import zlib
+from itertools import islice
 
 from driftband.errors import InvalidInput, Notice
 from driftband.ingest.files import limits
@@ -39,7 +41,8 @@ def decode(data: bytes, encoding: str | None) -> tuple[bytes, str, list[Notice]]
         try:
             text, chosen = _recode(data, "utf-8"), "utf-8"
         except UnicodeError:
-            chosen = "windows-1252"
+            # UTF-8 with a stray byte is refused: a code page would garble its other names.
+            chosen = "utf-8" if _is_mostly_utf8(data) else "windows-1252"
             text = _recode_or_refuse(data, chosen)
             warnings.append(
                 Notice(
@@ -71,6 +74,12 @@ def _marked_encoding(data: bytes) -> str | None:
     if max(even, odd) > max(len(start) / 10, 4 * min(even, odd)):
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    high = b" ".join(run[0] for run in islice(re.finditer(rb"[\x80-\xff]{1,999}", data), 10_000))
+    text = high.decode(errors="replace").replace(" ", "")
+    return text.count("\ufffd") * 2 <= len(text)
 
 
 def _recode(data: bytes, encoding: str) -> bytes:

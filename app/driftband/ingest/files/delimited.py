@@ -56,8 +56,9 @@ def read_delimited(
         if cells is None:
             end = _parse_irregular(text, at, end, row, delimiter, blocks)
         else:
-            rows = pl.int_range(row, row + cells.height, dtype=pl.Int64).alias(ROW)
-            blocks.add(cells.with_columns(rows, pl.lit(cells.width, pl.Int16).alias(WIDTH)))
+            rows = pl.int_range(row, row + cells.height, eager=True).alias(ROW)
+            widths = pl.repeat(cells.width, cells.height, dtype=pl.Int16, eager=True).alias(WIDTH)
+            blocks.add(cells.hstack([rows, widths]))
         at, row, size = end, row + text.count(b"\n", at, end), BLOCK_BYTES
         progress(at / len(text))
     name = next((name for name, sign in DELIMITERS.items() if sign == delimiter), delimiter)

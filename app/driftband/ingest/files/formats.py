@@ -1,6 +1,7 @@
 """Tell a file's format from its bytes, and parse it."""
 
 import re
+from pathlib import Path
 
 from driftband.errors import InvalidInput
 from driftband.ingest.files import limits
@@ -12,6 +13,9 @@ from driftband.ingest.files.parquet import read_parquet
 from driftband.ingest.files.records import is_json, read_json
 from driftband.ingest.files.workbook import read_workbook
 
+Source = bytes | Path
+"""With a path, the file's bytes leave memory as soon as they are parsed."""
+
 _GZIP = b"\x1f\x8b"
 _FOREIGN = {
     rb"\xd0\xcf\x11\xe0": "an old xls workbook, or one locked with a password",
@@ -22,7 +26,9 @@ _FOREIGN = {
 }
 
 
-def read_grid(data: bytes, options: TableOptions, score: HeaderScore, progress: Progress) -> Grid:
+def read_grid(data: Source, options: TableOptions, score: HeaderScore, progress: Progress) -> Grid:
+    if isinstance(data, Path):
+        data = _load(data)
     limits.check_bytes(len(data), limits.MAX_FILE_BYTES, "The file")
     compressed = data.startswith(_GZIP)
     if compressed:
@@ -44,3 +50,12 @@ def read_grid(data: bytes, options: TableOptions, score: HeaderScore, progress: 
         grid.warnings += warnings
     grid.compressed = compressed
     return grid
+
+
+def _load(path: Path) -> bytes:
+    try:
+        limits.check_bytes(path.stat().st_size, limits.MAX_FILE_BYTES, "The file")
+        with path.open("rb") as file:
+            return file.read(limits.MAX_FILE_BYTES + 1)  # A pipe states no size.
+    except OSError as error:
+        raise InvalidInput(f"Cannot read {path}: {error.strerror}.") from None

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import date, time
-from itertools import zip_longest
+from itertools import accumulate, zip_longest
 
 import polars as pl
 
@@ -90,7 +90,8 @@ class Blocks:
             return
         if all(block[key].has_nulls() for key in content):
             block = block.filter(pl.any_horizontal(pl.col(content).is_not_null()))
-        self._blocks.append(block)
+        if block.height:
+            self._blocks.append(block.rechunk())
 
     def add_rows(self, rows: Sequence[Sequence[object]], about: dict[str, pl.Series]) -> None:
         """Add rows of Python values; `about` holds ROW, and WIDTH or FLAW if they apply."""
@@ -112,6 +113,16 @@ class Blocks:
         if not self._blocks:
             return pl.DataFrame(schema={ROW: pl.Int64})
         return pl.concat(self._blocks, how="diagonal", rechunk=False)
+
+
+def chunked_like(series: pl.Series, model: pl.Series) -> pl.Series:
+    """Polars copies a whole table as soon as its columns are cut into chunks differently."""
+    lengths = model.chunk_lengths()
+    if series.chunk_lengths() == lengths:
+        return series
+    starts = accumulate(lengths, initial=0)
+    pieces = [series.slice(*span).rechunk() for span in zip(starts, lengths, strict=False)]
+    return pl.concat(pieces, rechunk=False)
 
 
 def _spell(cell: object) -> str | None:

@@ -76,10 +76,15 @@ class Vocabulary:
         return cls(tuple(aliases), ranked)
 
     def find(self, header: str) -> tuple[str, int] | None:
-        return self.ranked.get(plain(header))
+        found = self.ranked.get(plain(header))
+        # With a unit, as in `S/N (dB)`, the header more likely names a metric.
+        if found and found[0] in ("serial", "part_type") and _BRACKETED.search(header):
+            return found[0], WEAK
+        return found
 
     def count(self, row: Sequence[str | None]) -> int:
-        return len({found[0] for cell in row if cell and (found := self.find(cell))})
+        wordy = (cell for cell in row if cell and cell[0] not in "-.0123456789")
+        return len({found[0] for cell in wordy if (found := self.find(cell))})
 
 
 OWN, USUAL, WEAK = range(3)
@@ -89,7 +94,7 @@ _METRIC = (
     "metricname parameter parametername param characteristic measurand measurementname",
     "testname variable",
 )
-_AGE_STEMS = ("age", "timeinservice", "serviceage", "servicetime", "ageattest", "operatingtime")
+_AGE_STEMS = ("age", "timeinservice", "serviceage", "servicetime", "ageattest")
 _AGES_WITH_UNITS = " ".join(
     f"{stem}{joint}{unit}"
     for stem in _AGE_STEMS
@@ -117,7 +122,10 @@ MEASUREMENT_HEADERS = Vocabulary.of(
             "serialno serialnumber serialnum serialnr serno sn unitserial unitsn serialid",
             "unitid unitno unitnumber specimen specimenid componentid",
         ),
-        "age": (f"{' '.join(_AGE_STEMS)} {_AGES_WITH_UNITS}", f"{_BARE_UNITS} cycle timeh"),
+        "age": (
+            f"{' '.join(_AGE_STEMS)} {_AGES_WITH_UNITS}",
+            f"{_BARE_UNITS} cycle timeh operatingtime",
+        ),
         "value": ("measuredvalue measurementvalue", "reading result measurement measured val"),
         "test_id": ("testno testnumber runid replicate", "run"),
         "lot": ("lotno lotnumber lotid lotcode", "batch batchno batchnumber batchid"),
@@ -152,6 +160,7 @@ RULE_HEADERS = Vocabulary.of(
         "test_level": ("", ""),
         "band": ("bandmethod", ""),
         "sides": ("", ""),
+        "rho": ("", ""),
         "age_unit": ("ageunits", ""),
         "horizon": ("", ""),
         "worse": ("worsedirection", ""),
@@ -159,8 +168,8 @@ RULE_HEADERS = Vocabulary.of(
         "enabled": ("", "active"),
     }
 )
-# Columns of a wide file that hold numbers, yet measure nothing.
-NOT_METRICS = frozenset(
-    {"", "id", "no", "row", "obs", "index", "unnamed0", "note", "notes", "comment", "comments"}
-    | {"remark", "remarks", "operator", "technician", "station"}
-)
+# Columns of a wide file that measure nothing, even if they hold numbers.
+REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks"}
+REMARKS |= {"operator", "technician", "station"}
+# These only if they hold whole numbers: ID may also be a diameter, and Id a current.
+COUNTERS = {"#", "id", "no", "no.", "row", "obs", "index", "unnamed: 0"}

@@ -8,8 +8,9 @@ from driftband.errors import InvalidInput, Notice
 from driftband.ingest.files.cells import Column
 from driftband.ingest.files.faults import some
 from driftband.ingest.files.headers import (
+    COUNTERS,
     MEASUREMENT_HEADERS,
-    NOT_METRICS,
+    REMARKS,
     RULE_HEADERS,
     USUAL,
     WEAK,
@@ -112,7 +113,9 @@ def _other_numbers(table: Table, roles: Roles) -> list[Column]:
     taken = set(roles.columns.values())
 
     def measures(column: Column) -> bool:
-        if not column.named or column in taken or plain(column.name) in NOT_METRICS:
+        if not column.named or column in taken or column.name.lower() in REMARKS:
+            return False
+        if column.name.lower() in COUNTERS and column.text.str.contains("^[0-9]+$").all():
             return False
         # A second date or serial, or a limit copied into every row.
         field, rank = MEASUREMENT_HEADERS.find(column.name) or (None, WEAK)

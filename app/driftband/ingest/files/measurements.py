@@ -10,7 +10,8 @@ from driftband.errors import Notice
 from driftband.ingest.files.cells import Column, read_names
 from driftband.ingest.files.dates import read_dates
 from driftband.ingest.files.faults import Faults, Reject, some
-from driftband.ingest.files.grid import Progress
+from driftband.ingest.files.formats import Source
+from driftband.ingest.files.grid import Progress, chunked_like
 from driftband.ingest.files.headers import MEASUREMENT_HEADERS
 from driftband.ingest.files.layout import Layout, find_layout
 from driftband.ingest.files.options import ReadOptions
@@ -33,7 +34,7 @@ class FileMeasurements:
 
 
 def read_measurements(
-    data: bytes,
+    data: Source,
     options: ReadOptions | None = None,
     progress: Progress | None = None,
     *,
@@ -202,7 +203,8 @@ def _assemble(
 ) -> pl.DataFrame:
     """One part for each metric. The parts share their other columns in memory."""
     constants = {"part_type": options.part_type, "metric": options.metric}
-    shared = pl.DataFrame(keys)
+    rows = keys["origin"]
+    shared = pl.DataFrame({name: chunked_like(series, rows) for name, series in keys.items()})
     shared = shared.with_columns(
         pl.lit(constants.get(name), kind).alias(name)
         for name, kind in SCHEMA.items()
@@ -211,8 +213,8 @@ def _assemble(
     parts = []
     for at, series in enumerate(values):
         metric = {"metric": pl.lit(layout.metrics[at].name)} if layout.metrics else {}
-        part = shared.with_columns(value=series, **metric)
-        parts.append(part.filter(series.is_not_null()) if series.has_nulls() else part)
+        part = shared.with_columns(value=chunked_like(series, rows), **metric)
+        parts.append(part.drop_nulls("value") if series.has_nulls() else part)
     return pl.concat(parts, rechunk=False)
 
 

@@ -14,6 +14,7 @@ from driftband.ingest.frame import MAX_MAGNITUDE
 _SIGNS: dict[Decimal, str] = {"point": r"\.", "comma": ","}
 _OTHER: dict[Decimal, Decimal] = {"point": "comma", "comma": "point"}
 _SPACERS = "'’ \xa0\u2009\u202f"
+_FULL_WIDTH = dict(zip("０１２３４５６７８９．－＋", "0123456789.-+", strict=True))
 
 
 def _number_pattern(mark: Decimal) -> str:
@@ -60,7 +61,7 @@ def read_numbers(
         stored = [nothing if c.stored_numbers is None else c.stored_numbers for c in columns]
         values = values.fill_null(pl.concat(stored, rechunk=False))
 
-    extreme = (values.abs() > MAX_MAGNITUDE).fill_null(False)
+    extreme = ((values > MAX_MAGNITUDE) | (values < -MAX_MAGNITUDE)).fill_null(False)
     unread = values.is_null() & text.is_not_null()
     if unread.any():
         unread &= ~text.str.contains(NO_VALUE).fill_null(True)
@@ -82,11 +83,13 @@ def _parse(text: pl.Series, mark: Decimal) -> pl.Series:
     if mark == "comma":
         plain = text.set(text.str.contains(".", literal=True).fill_null(False), None)
         plain = plain.str.replace(",", ".", literal=True)
-    values = plain.cast(pl.Float64, strict=False).fill_nan(None)
+    values = plain.cast(pl.Float64, strict=False)
+    if values.is_nan().any():
+        values = values.fill_nan(None)
     places = (values.is_null() & text.is_not_null()).arg_true()
     if places.is_empty():
         return values
-    rest = text.gather(places)
+    rest = text.gather(places).str.replace_many(_FULL_WIDTH)
     grouping = "," if mark == "point" else "."
     respelled = dict.fromkeys(_SPACERS, "") | {",": ".", grouping: ""}
     respelled |= {"−": "-", "–": "-", "d": "e", "D": "e"}

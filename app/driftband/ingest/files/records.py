@@ -169,10 +169,10 @@ def _cells(
 ) -> tuple[list[object], str | None]:
     if isinstance(record, ValueError):
         return [], str(record)
-    if type(record) is not kind:
+    if kind is None or not isinstance(record, kind):
         return [], f"Expected a JSON {'array' if kind is list else 'object'} here."
-    cells = record
-    if kind is dict:
+    cells: Any = record
+    if isinstance(record, dict):
         if not record.keys() <= keys.keys():
             keys.update(dict.fromkeys(record))
             limits.check_shape(1, len(keys))

@@ -7,7 +7,7 @@ from driftband.errors import InvalidInput
 from driftband.ingest.files.cells import Column
 from driftband.ingest.files.delimited import HeaderScore
 from driftband.ingest.files.faults import some
-from driftband.ingest.files.headers import Vocabulary, plain
+from driftband.ingest.files.headers import Vocabulary
 from driftband.ingest.files.options import ReadOptions, split_names, split_pairs
 from driftband.ingest.files.table import Table
 
@@ -16,10 +16,10 @@ def header_score(vocabulary: Vocabulary, options: ReadOptions) -> HeaderScore:
     """Counts the headers that the vocabulary knows or that the options name."""
     named = [side for pair in split_pairs(options.columns) for side in pair]
     named += split_names(options.metrics)
-    given = {plain(name) for name in named if not vocabulary.find(name)} - {""}
+    given = {name.casefold() for name in named if not vocabulary.find(name)}
 
     def score(row: Sequence[str | None]) -> int:
-        found = given & {plain(cell) for cell in row if cell} if given else ()
+        found = given & {cell.casefold() for cell in row if cell} if given else ()
         return vocabulary.count(row) + len(found)
 
     return score

@@ -8,6 +8,7 @@ import polars as pl
 from driftband.errors import InvalidInput, Notice
 from driftband.ingest.files.cells import Column, read_names
 from driftband.ingest.files.faults import Faults, some
+from driftband.ingest.files.formats import Source
 from driftband.ingest.files.headers import RULE_HEADERS, age_unit_of, unit_name
 from driftband.ingest.files.options import ReadOptions
 from driftband.ingest.files.reading import PREVIEW_ROWS, Reading
@@ -17,7 +18,7 @@ from driftband.ingest.files.table import Table, find_table, require_rows
 _KEYS = ("part_type", "metric")
 _LIMITS = ("lower_limit", "upper_limit")
 _SHARES = ("content", "confidence", "test_level")
-_NUMBERS = (*_LIMITS, *_SHARES, "horizon", "min_points")
+_NUMBERS = (*_LIMITS, *_SHARES, "rho", "horizon", "min_points")
 _TRUTH = dict.fromkeys(("true", "yes", "y", "on", "1", "x"), True)
 _TRUTH |= dict.fromkeys(("false", "no", "n", "off", "0"), False)
 
@@ -30,7 +31,7 @@ class FileRules:
     reading: Reading
 
 
-def read_rules(data: bytes, options: ReadOptions | None = None) -> FileRules:
+def read_rules(data: Source, options: ReadOptions | None = None) -> FileRules:
     options = options or ReadOptions()
     table = find_table(data, options, header_score(RULE_HEADERS, options), lambda share: None)
     roles = assign_roles(table, RULE_HEADERS, options)
@@ -59,6 +60,12 @@ def read_rules(data: bytes, options: ReadOptions | None = None) -> FileRules:
     if not options.part_type:
         column = fields["part_type"]
         faults.add(cells["part_type"].is_null(), "Expected a part_type.", column.name, column.text)
+    keys = [every_row, *(cells[name] for name in _KEYS if name in cells)]
+    faults.add(
+        _is_new(list(cells.values())) & ~_is_new(keys),
+        "An earlier row has other settings for the same part type and metric. If a column "
+        "names the metric, give it with the option `columns`, as in metric=HEADER.",
+    )
     faults.refuse_if_any()
 
     constants = {name: given for name in _KEYS if (given := getattr(options, name))}
@@ -93,6 +100,12 @@ def _require_columns(table: Table, fields: dict[str, Column], options: ReadOptio
     if unused := [c.name for c in table.columns if c not in fields.values() and c.text.count()]:
         message = f"Columns {some(unused)} were not read. See the option `columns`."
         table.warnings.append(Notice("columns_ignored", message))
+
+
+def _is_new(columns: list[pl.Series]) -> pl.Series:
+    """Whether each row is the first with its combination of cells."""
+    cells = pl.DataFrame({str(at): column for at, column in enumerate(columns)})
+    return cells.select(pl.struct(pl.all()).is_first_distinct()).to_series()
 
 
 def _numbers(table: Table, fields: dict[str, Column], faults: Faults) -> dict[str, pl.Series]:

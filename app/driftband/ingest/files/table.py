@@ -10,10 +10,10 @@ import polars as pl
 from numpy.typing import NDArray
 
 from driftband.errors import InvalidInput, Notice
-from driftband.ingest.files.cells import Column
+from driftband.ingest.files.cells import NO_BREAK_SPACE, Column
 from driftband.ingest.files.delimited import HeaderScore
 from driftband.ingest.files.faults import Faults, some
-from driftband.ingest.files.formats import read_grid
+from driftband.ingest.files.formats import Source, read_grid
 from driftband.ingest.files.grid import (
     FLAW,
     ROW,
@@ -24,11 +24,13 @@ from driftband.ingest.files.grid import (
     number_key,
     text_key,
 )
-from driftband.ingest.files.headers import words
+from driftband.ingest.files.headers import MEASUREMENT_HEADERS, words
 from driftband.ingest.files.numbers import read_numbers
 from driftband.ingest.files.options import Decimal, TableOptions, split_names
 
 _NUMBER = re.compile(r"[-+−]?[.,]?[0-9][0-9.,]*(?:[eE][-+]?[0-9]+)?")
+_WRAPPING = re.compile(rf" ?[\t\r\n]\s*|{NO_BREAK_SPACE}")
+_SUMMARY = r"(?i)^(?:(?:grand )?totals?|sum|average|mean):?$"
 
 
 @dataclass
@@ -142,7 +144,7 @@ class Table:
         }
 
 
-def read_table(data: bytes, options: TableOptions | None = None) -> Table:
+def read_table(data: Source, options: TableOptions | None = None) -> Table:
     """Any table with at least one row, in any of the formats."""
     table = find_table(data, options or TableOptions(), lambda row: 0, lambda share: None)
     require_rows(table)
@@ -157,7 +159,9 @@ def require_rows(table: Table) -> None:
         raise InvalidInput(f"The file has the headers {some(table.names)} but no rows of data.")
 
 
-def find_table(data: bytes, options: TableOptions, score: HeaderScore, progress: Progress) -> Table:
+def find_table(
+    data: Source, options: TableOptions, score: HeaderScore, progress: Progress
+) -> Table:
     grid = read_grid(data, options, score, progress)
     if grid.cells.is_empty() and not grid.headers:
         raise InvalidInput("The file is empty, or ends before its header row.")
@@ -176,7 +180,8 @@ def find_table(data: bytes, options: TableOptions, score: HeaderScore, progress:
     present = set(cells.columns)
     nothing = pl.repeat(None, cells.height, dtype=pl.String, eager=True)
     for position in range(max(len(headers), len(grid.text_keys))):
-        header = " ".join((headers[position] or "").split()) if position < len(headers) else ""
+        header = (headers[position] or "") if position < len(headers) else ""
+        header = _WRAPPING.sub(" ", header.strip())
         text = cells[text_key(position)] if text_key(position) in present else nothing
         if header or text.null_count() < len(text):
             stored = cells[number_key(position)] if number_key(position) in present else None
@@ -242,7 +247,7 @@ def _header_place(rows: Sequence[Sequence[str | None]], score: HeaderScore) -> i
 
 
 def _drop_remarks(grid: Grid, headers: Sequence[str | None]) -> None:
-    """Remove repeated headers, comments, and lone cells set off below the table."""
+    """Remove repeated headers, comments, totals, and lone cells set off below the table."""
     cells, keys = grid.cells, grid.text_keys
     if cells.is_empty() or len(keys) < 2:
         return
@@ -256,9 +261,19 @@ def _drop_remarks(grid: Grid, headers: Sequence[str | None]) -> None:
         below = end.filter(pl.col(ROW) > last)[ROW]
         if len(below) and below[0] - 1 != last:
             remark |= pl.col(ROW) > last
+    if _ends_in_summary(cells[keys[0]], headers[0] or ""):
+        remark |= pl.col(ROW) == cells[ROW][-1]
     dropped = cells.select(remark.fill_null(False)).to_series()
     if dropped.any():
         rows = some(cells[ROW].filter(dropped).to_list())
-        message = f"Skipped as repeated headers, comments or notes below the table: rows {rows}."
+        message = f"Skipped as repeated headers, comments, totals or footnotes: rows {rows}."
         grid.warnings.append(Notice("rows_skipped", message))
         grid.cells = cells.filter(~dropped)
+
+
+def _ends_in_summary(labels: pl.Series, header: str) -> bool:
+    """Whether the last row is labelled Total, in a column where that names nothing."""
+    field, _ = MEASUREMENT_HEADERS.find(header) or (None, None)
+    if field == "metric" or len(labels) < 3 or not labels.tail(1).str.contains(_SUMMARY).item():
+        return False
+    return (labels == labels[-1]).sum() == 1
