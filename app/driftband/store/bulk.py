@@ -1,0 +1,164 @@
+"""Many rows at the driver's own speed, with no object per row but its tuple."""
+
+import io
+import json
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import Any
+
+import polars as pl
+import sqlalchemy as sa
+from sqlalchemy import Connection, Table
+from sqlalchemy.dialects import postgresql
+
+from driftband.store.tables.base import UtcTime
+
+Row = tuple[Any, ...]
+
+SQLITE_TIME = "%Y-%m-%d %H:%M:%S%.6f"
+
+
+def is_sqlite(connection: Connection) -> bool:
+    return connection.dialect.name == "sqlite"
+
+
+def paired(connection: Connection, first: list[int], second: list[int]) -> sa.FromClause:
+    """Two lists of equal length as a table with the columns `first` and `second`."""
+    if is_sqlite(connection):
+        # An object's keys may repeat, and json_each gives every one.
+        text = "{" + ",".join(map('"{}":{}'.format, first, second)) + "}"
+        each = sa.func.json_each(text).table_valued("key", "value")
+        key = sa.cast(each.c.key, sa.Integer)
+        return sa.select(key.label("first"), each.c.value.label("second")).subquery()
+    both = sa.func.unnest(_array(first), _array(second))
+    return both.table_valued("first", "second").render_derived()
+
+
+def among(
+    connection: Connection, column: sa.ColumnElement[Any], values: Iterable[int] | Iterable[str]
+) -> sa.ColumnElement[bool]:
+    """`column IN values`, without the drivers' limits on the number of parameters."""
+    if is_sqlite(connection):
+        each = sa.func.json_each(json.dumps(list(values))).table_valued("value")
+        return column.in_(sa.select(each.c.value))
+    return column == sa.any_(_array(list(values)))
+
+
+def _array(items: list[Any]) -> sa.ColumnElement[Any]:
+    if items and isinstance(items[0], str):
+        return sa.literal(items, postgresql.ARRAY(sa.Text))
+    # As text, because the driver adapts a list item by item in Python.
+    text = "{" + ",".join(map(str, items)) + "}"
+    return sa.cast(sa.literal(text, sa.Text), postgresql.ARRAY(sa.BigInteger))
+
+
+def fetch(connection: Connection, query: sa.Select[Any]) -> list[Row]:
+    """The driver's own tuples: no times or JSON are decoded, and SQLite's booleans are 0 or 1."""
+    with connection.execute(query) as result:
+        return list(result.cursor.fetchall())
+
+
+def insert_frame(connection: Connection, table: Table, frame: pl.DataFrame) -> None:
+    if frame.is_empty():
+        return
+    names = _names(frame.columns)
+    if is_sqlite(connection):
+        frame = frame.with_columns(pl.col(pl.Datetime("us", "UTC")).dt.strftime(SQLITE_TIME))
+        _cursor(connection).executemany(
+            f"INSERT INTO {table.name} ({names}) VALUES ({_marks(frame.columns)})",
+            zip(*(column.to_list() for column in frame), strict=True),
+        )
+        return
+    text = io.BytesIO()
+    frame.write_csv(text, include_header=False)
+    with _cursor(connection).copy(f"COPY {table.name} ({names}) FROM STDIN (FORMAT csv)") as copy:
+        copy.write(text.getbuffer())
+
+
+def insert_rows(
+    connection: Connection, table: Table, columns: Sequence[str], rows: Sequence[Row]
+) -> None:
+    if not rows:
+        return
+    if is_sqlite(connection):
+        _cursor(connection).executemany(
+            f"INSERT INTO {table.name} ({_names(columns)}) VALUES ({_marks(columns)})",
+            _for_sqlite(connection, table, columns, rows),
+        )
+    else:
+        _copy(connection, table.name, table, columns, rows)
+
+
+def update_rows(
+    connection: Connection, table: Table, columns: Sequence[str], rows: Sequence[Row]
+) -> None:
+    """Set each row's columns; the first of `columns` is the key."""
+    if not rows:
+        return
+    key, *others = columns
+    if is_sqlite(connection):
+        assignments = ", ".join(f'"{name}" = ?{at}' for at, name in enumerate(others, 2))
+        _cursor(connection).executemany(
+            f"UPDATE {table.name} SET {assignments} WHERE {key} = ?1",
+            _for_sqlite(connection, table, columns, rows),
+        )
+        return
+    cursor = _cursor(connection)
+    cursor.execute(
+        f"CREATE TEMP TABLE staged AS SELECT {_names(columns)} FROM {table.name} LIMIT 0"
+    )
+    _copy(connection, "staged", table, columns, rows)
+    assignments = ", ".join(f'"{name}" = staged."{name}"' for name in others)
+    # The planner knows nothing of the staged rows; the array keeps it from scanning the table.
+    cursor.execute(
+        f"UPDATE {table.name} AS target SET {assignments} FROM staged"
+        f" WHERE target.{key} = staged.{key}"
+        f" AND target.{key} = ANY(ARRAY(SELECT {key} FROM staged)); DROP TABLE staged"
+    )
+
+
+def replace_rows(
+    connection: Connection, table: Table, columns: Sequence[str], rows: Sequence[Row]
+) -> None:
+    """Insert rows in place of any with the same key, which is the first of `columns`."""
+    if rows:
+        keys = [row[0] for row in rows]
+        connection.execute(table.delete().where(among(connection, table.c[columns[0]], keys)))
+        insert_rows(connection, table, columns, rows)
+
+
+def _cursor(connection: Connection) -> Any:
+    return connection.connection.cursor()
+
+
+def _names(columns: Sequence[str]) -> str:
+    return ", ".join(f'"{name}"' for name in columns)
+
+
+def _marks(columns: Sequence[str]) -> str:
+    return ", ".join("?" * len(columns))
+
+
+def _for_sqlite(
+    connection: Connection, table: Table, columns: Sequence[str], rows: Sequence[Row]
+) -> Iterable[Row]:
+    times = [at for at, name in enumerate(columns) if isinstance(table.c[name].type, UtcTime)]
+    if not times:
+        return rows
+    encode: Any = UtcTime().dialect_impl(connection.dialect).bind_processor(connection.dialect)
+    encode = lru_cache(maxsize=64)(encode)
+    by_column: list[Iterable[Any]] = list(zip(*rows, strict=True))
+    for at in times:
+        by_column[at] = map(encode, by_column[at])
+    return zip(*by_column, strict=True)
+
+
+def _copy(
+    connection: Connection, into: str, like: Table, columns: Sequence[str], rows: Sequence[Row]
+) -> None:
+    types = [like.c[name].type.compile(connection.dialect).lower() for name in columns]
+    statement = f"COPY {into} ({_names(columns)}) FROM STDIN (FORMAT binary)"
+    with _cursor(connection).copy(statement) as copy:
+        copy.set_types(types)
+        for row in rows:
+            copy.write_row(row)

@@ -1,0 +1,157 @@
+"""Flags and their history."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import NamedTuple
+
+import sqlalchemy as sa
+from sqlalchemy import Connection, RowMapping
+
+from driftband.store import bulk
+from driftband.store.fleet import part_type_id_of
+from driftband.store.paging import Listing, Window, page
+from driftband.store.tables.findings import LIVE, LIVE_CRITICAL, LIVE_CROSSING, flag_events, flags
+from driftband.store.tables.fleet import components, part_types, series
+
+WATCH_PRIORITY = 10
+"""Critical flags have priorities below this, and watch flags from it on."""
+
+KEY = ("series_id", "kind", "subject")
+# What a sweep finds. Changing the first group costs index updates; the second changes often.
+STANDING = ("severity", "priority", "component_id", "side", "sense", "cause", "age", "limit_value")
+NUMBERS = ("value", "center", "lower", "upper", "p_value", "crossing_age", "time_left")
+
+
+class Stored(NamedTuple):
+    id: int
+    series_id: int
+    kind: str
+    subject: int
+    status: str
+    present: bool
+    severity: str
+    priority: float
+    digest: int
+    decided_time_left: float | None
+    component_id: int | None
+
+
+class Event(NamedTuple):
+    flag_id: int
+    at: datetime
+    actor: str
+    sweep_id: int | None
+    event: str
+    status: str
+    severity: str
+    note: str | None = None
+    evidence: str | None = None
+
+
+@dataclass(frozen=True)
+class FlagFilter:
+    part_type: str | None = None
+    metric: str | None = None
+    serial: str | None = None
+    kind: str | None = None
+    severity: str | None = None
+    sense: str | None = None
+    status: Collection[str] | None = None
+    """None: open and acknowledged."""
+    since: datetime | None = None
+    series_id: int | None = None
+    component_id: int | None = None
+
+
+_NAMED = (
+    sa.select(
+        flags,
+        part_types.c.name.label("part_type"),
+        part_types.c.age_unit,
+        series.c.metric,
+        components.c.serial,
+    )
+    .join_from(flags, series, series.c.id == flags.c.series_id)
+    .join(part_types, part_types.c.id == flags.c.part_type_id)
+    .outerjoin(components, components.c.id == flags.c.component_id)
+)
+
+
+def of_part_type(connection: Connection, part_type_id: int) -> list[Stored]:
+    query = sa.select(*(flags.c[name] for name in Stored._fields))
+    rows = bulk.fetch(connection, query.where(flags.c.part_type_id == part_type_id))
+    return list(map(Stored._make, rows))
+
+
+def insert(
+    connection: Connection, part_type_id: int, at: datetime, rows: Sequence[bulk.Row]
+) -> list[int]:
+    """Add open flags from rows of KEY, STANDING, NUMBERS and digest. Returns their ids."""
+    if not rows:
+        return []
+    newest = connection.scalar(sa.select(sa.func.max(flags.c.id))) or 0
+    fixed = {
+        "part_type_id": part_type_id,
+        "status": "open",
+        "present": True,
+        "created_at": at,
+        "raised_at": at,
+    }
+    columns, tail = (*KEY, *STANDING, *NUMBERS, "digest", *fixed), tuple(fixed.values())
+    bulk.insert_rows(connection, flags, columns, [row + tail for row in rows])
+    query = sa.select(*(flags.c[name] for name in KEY), flags.c.id).where(flags.c.id > newest)
+    ids = {row[:3]: row[3] for row in bulk.fetch(connection, query)}
+    return [ids[row[:3]] for row in rows]
+
+
+def update(connection: Connection, columns: Sequence[str], rows: Sequence[bulk.Row]) -> None:
+    """Each row is a flag's id, then its values for `columns`."""
+    bulk.update_rows(connection, flags, ("id", *columns), rows)
+
+
+def add_events(connection: Connection, events: Sequence[Event]) -> None:
+    bulk.insert_rows(connection, flag_events, Event._fields, events)
+
+
+def by_ids(connection: Connection, ids: Collection[int]) -> list[RowMapping]:
+    query = _NAMED.where(bulk.among(connection, flags.c.id, ids))
+    return list(connection.execute(query.order_by(flags.c.priority, flags.c.id)).mappings())
+
+
+def history(connection: Connection, flag_id: int) -> list[RowMapping]:
+    query = flag_events.select().where(flag_events.c.flag_id == flag_id)
+    return list(connection.execute(query.order_by(flag_events.c.id)).mappings())
+
+
+def newest_critical(connection: Connection, limit: int) -> list[RowMapping]:
+    query = _NAMED.where(LIVE_CRITICAL).order_by(flags.c.raised_at.desc()).limit(limit)
+    return list(connection.execute(query).mappings())
+
+
+def search(connection: Connection, wanted: FlagFilter, window: Window) -> Listing[RowMapping]:
+    """Most urgent first."""
+    if wanted.status is not None:
+        query = _NAMED.where(flags.c.status.in_(wanted.status))
+    else:
+        query = _NAMED.where(LIVE_CROSSING if wanted.kind == "limit_crossing" else LIVE)
+    if wanted.part_type is not None:
+        query = query.where(flags.c.part_type_id == part_type_id_of(wanted.part_type))
+    if wanted.since is not None:
+        query = query.where(flags.c.raised_at >= wanted.since)
+    if wanted.severity is not None:
+        # Implied by the severity, but it ends the walk along the index early.
+        bound = flags.c.priority < WATCH_PRIORITY
+        query = query.where(bound if wanted.severity == "critical" else ~bound)
+    for column, value in (
+        (series.c.metric, wanted.metric),
+        (components.c.serial, wanted.serial),
+        (flags.c.kind, wanted.kind),
+        (flags.c.severity, wanted.severity),
+        (flags.c.sense, wanted.sense),
+        (flags.c.series_id, wanted.series_id),
+        (flags.c.component_id, wanted.component_id),
+    ):
+        if value is not None:
+            query = query.where(column == value)
+    return page(connection, query, [flags.c.priority, flags.c.id], window)

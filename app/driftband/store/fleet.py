@@ -1,0 +1,180 @@
+"""Part types, series and components: their names, ids and staleness.
+
+One rule keeps writers from racing or deadlocking: whoever changes anything of a part type first
+locks its row, and locks several in the order of their names.
+"""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import polars as pl
+import sqlalchemy as sa
+from sqlalchemy import Connection, RowMapping
+from sqlalchemy.dialects import postgresql, sqlite
+
+from driftband.store import bulk
+from driftband.store.paging import Listing, Window, page
+from driftband.store.tables.fleet import STALE, components, part_types, series
+
+
+class PartType(NamedTuple):
+    id: int
+    name: str
+    ages_derived: bool
+    version: int
+    swept_version: int | None
+    swept_with: str | None
+
+
+_PART_TYPE = sa.select(*(part_types.c[name] for name in PartType._fields))
+_LOCKED = _PART_TYPE.with_for_update(key_share=True)
+
+
+def lock_part_types(connection: Connection, names: Iterable[str]) -> dict[str, PartType]:
+    """Lock part types until the transaction ends, creating the new ones."""
+    dialect: Any = sqlite if bulk.is_sqlite(connection) else postgresql
+    locked = {}
+    for name in sorted(set(names)):
+        query = _LOCKED.where(part_types.c.name == name)
+        if not (row := connection.execute(query).first()):
+            connection.execute(
+                dialect.insert(part_types).values(name=name).on_conflict_do_nothing()
+            )
+            row = connection.execute(query).one()
+        locked[name] = PartType(*row)
+    return locked
+
+
+def find_part_type(connection: Connection, name: str) -> PartType | None:
+    row = connection.execute(_PART_TYPE.where(part_types.c.name == name)).first()
+    return row and PartType(*row)
+
+
+def part_type_id_of(name: str) -> sa.ScalarSelect[int]:
+    named = part_types.alias()
+    return sa.select(named.c.id).where(named.c.name == name).scalar_subquery()
+
+
+def part_types_to_sweep(connection: Connection, analysis: str, full: bool) -> list[str]:
+    query = sa.select(part_types.c.name).order_by(part_types.c.id)
+    if not full:
+        query = query.where(
+            part_types.c.swept_version.is_distinct_from(part_types.c.version)
+            | part_types.c.swept_with.is_distinct_from(analysis)
+        )
+    return list(connection.scalars(query))
+
+
+def update_part_type(connection: Connection, part_type_id: int, **values: object) -> None:
+    connection.execute(part_types.update().where(part_types.c.id == part_type_id).values(values))
+
+
+def list_part_types(
+    connection: Connection, window: Window, name: str | None = None, id: int | None = None
+) -> Listing[RowMapping]:
+    """Those with the most critical flags first."""
+    urgency: Any = (-part_types.c.critical_flags).label("urgency")
+    stale = sa.select(sa.func.count()).where(series.c.part_type_id == part_types.c.id, STALE)
+    query = sa.select(part_types, urgency, stale.scalar_subquery().label("stale_series"))
+    if name is not None:
+        query = query.where(part_types.c.name == name)
+    if id is not None:
+        query = query.where(part_types.c.id == id)
+    return page(connection, query, [urgency, part_types.c.id], window)
+
+
+def fleet_totals(connection: Connection) -> RowMapping:
+    counts = ("critical_components", "watch_components", "critical_flags", "watch_flags")
+    stale = sa.select(sa.func.count()).select_from(series).where(STALE)
+    query = sa.select(
+        sa.func.count().label("part_types"),
+        stale.scalar_subquery().label("stale_series"),
+        *(sa.func.coalesce(sa.func.sum(part_types.c[name]), 0).label(name) for name in counts),
+    )
+    return connection.execute(query.select_from(part_types)).mappings().one()
+
+
+def series_ids(connection: Connection, keys: pl.DataFrame) -> pl.DataFrame:
+    """For distinct (part_type_id, metric): id, size and is_new, creating the new ones."""
+    return _find_or_create(connection, series, "metric", keys, series.c.size)
+
+
+def component_ids(connection: Connection, keys: pl.DataFrame) -> pl.DataFrame:
+    """For distinct (part_type_id, serial): id and is_new, creating the new ones."""
+    return _find_or_create(connection, components, "serial", keys)
+
+
+def _find_or_create(
+    connection: Connection, table: sa.Table, name: str, keys: pl.DataFrame, *more: sa.Column[int]
+) -> pl.DataFrame:
+    columns = [table.c.part_type_id, table.c[name], table.c.id, *more]
+    schema = {column.name: pl.String if column.name == name else pl.Int64 for column in columns}
+
+    def find(wanted: pl.DataFrame) -> pl.DataFrame:
+        rows: list[bulk.Row] = []
+        for part_type_id, names in wanted.group_by("part_type_id").agg(name).iter_rows():
+            query = sa.select(*columns).where(
+                table.c.part_type_id == part_type_id, bulk.among(connection, table.c[name], names)
+            )
+            rows += bulk.fetch(connection, query)
+        return pl.DataFrame(rows, schema, orient="row")
+
+    found = find(keys).with_columns(is_new=False)
+    if len(found) == len(keys):
+        return found
+    new = keys.join(found, on=keys.columns, how="anti", maintain_order="left")
+    bulk.insert_frame(connection, table, new)
+    return pl.concat([found, find(new).with_columns(is_new=True)])
+
+
+def metrics_of(connection: Connection, part_type_id: int) -> dict[str, int]:
+    query = sa.select(series.c.metric, series.c.id).where(series.c.part_type_id == part_type_id)
+    return dict(bulk.fetch(connection, query))
+
+
+def has_series(connection: Connection, part_type_id: int) -> bool:
+    query = sa.select(series.c.id).where(series.c.part_type_id == part_type_id)
+    return connection.scalar(query.limit(1)) is not None
+
+
+def mark_stale(
+    connection: Connection, series_ids: Collection[int], *, added: int = 0, edited: bool = False
+) -> None:
+    """Record a change to series whose part types the caller has locked."""
+    if not series_ids:
+        return
+    chosen = bulk.among(connection, series.c.id, series_ids)
+    connection.execute(
+        part_types.update()
+        .where(part_types.c.id.in_(sa.select(series.c.part_type_id).where(chosen)))
+        .values(version=part_types.c.version + 1)
+    )
+    version = sa.select(part_types.c.version).where(part_types.c.id == series.c.part_type_id)
+    connection.execute(
+        series.update()
+        .where(chosen)
+        .values(
+            stale_version=version.scalar_subquery(),
+            size=series.c.size + added,
+            edits=series.c.edits + int(edited),
+        )
+    )
+
+
+def grow_series(connection: Connection, added: Mapping[int, int]) -> None:
+    """Count new measurements by series id. Series mostly grow alike, so few statements do."""
+    alike: dict[int, list[int]] = {}
+    for series_id, count in added.items():
+        alike.setdefault(count, []).append(series_id)
+    for count, ids in alike.items():
+        mark_stale(connection, ids, added=count)
+
+
+def mark_fresh(connection: Connection, part_type: PartType) -> None:
+    """Changes up to the version that a sweep began with are seen; later ones stay stale."""
+    connection.execute(
+        series.update()
+        .where(series.c.part_type_id == part_type.id, STALE)
+        .where(series.c.stale_version <= part_type.version)
+        .values(stale_version=None)
+    )

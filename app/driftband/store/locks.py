@@ -1,0 +1,65 @@
+"""Locks between processes that end when their holder dies."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import filelock
+import sqlalchemy as sa
+
+from driftband.store.database import Database, postgres_engine
+
+
+class ProcessLock:
+    """An advisory lock on PostgreSQL; for SQLite, a lock on a file beside the database."""
+
+    def __init__(self, database: Database, name: str) -> None:
+        self._database = database
+        # Advisory locks span a database, which may hold several installations in its schemas.
+        self._key = sa.func.hashtextextended(
+            sa.func.concat(sa.func.current_schema(), sa.cast(f" driftband {name}", sa.Text)), 0
+        )
+        self._connection: sa.Connection | None = None
+        self._file = database.path and filelock.FileLock(
+            f"{database.path.resolve()}.{name}.lock", thread_local=False
+        )
+
+    def try_acquire(self) -> bool:
+        """Take the lock if it is free. Its holder may call this again to learn if it still is."""
+        if self._file:
+            with suppress(filelock.Timeout):
+                if not self._file.is_locked:
+                    self._file.acquire(blocking=False)
+            return self._file.is_locked
+        try:
+            with self._database.outages():
+                if self._connection is None:
+                    engine = postgres_engine(self._database.url, poolclass=sa.NullPool)
+                    self._connection = engine.connect().execution_options(
+                        isolation_level="AUTOCOMMIT"
+                    )
+                return bool(
+                    self._connection.scalar(sa.select(sa.func.pg_try_advisory_lock(self._key)))
+                )
+        except BaseException:
+            self.release()
+            raise
+
+    def release(self) -> None:
+        if self._file:
+            self._file.release(force=True)
+        elif self._connection is not None:
+            connection, self._connection = self._connection, None
+            # Unlock first: the server notices a closed connection only a moment later.
+            with suppress(sa.exc.SQLAlchemyError):
+                connection.execute(sa.select(sa.func.pg_advisory_unlock_all()))
+            connection.invalidate()
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        try:
+            while not self.try_acquire():
+                time.sleep(0.05)
+            yield
+        finally:
+            self.release()

@@ -1,0 +1,143 @@
+"""What users send: part types, series, components, measurements and rules."""
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    Table,
+    Text,
+    UniqueConstraint,
+    false,
+    text,
+)
+
+from driftband.store.tables.base import BigId, UtcTime, metadata, partial_index
+
+# A measurement's id is its series' id shifted by this, plus its position in the series. The
+# table is thereby clustered by series, and "what is new in this series" is a range of ids.
+POSITION_BITS = 28
+
+STALE = text("stale_version IS NOT NULL")
+FLAGGED = text("open_flags > 0")
+
+
+def _count(name: str) -> Column[int]:
+    return Column(name, Integer, nullable=False, server_default="0")
+
+
+part_types = Table(
+    "part_types",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("name", Text, nullable=False, unique=True),
+    # As its rules say; repeated here so that a list of flags need not read them.
+    Column("age_unit", Text, nullable=False, server_default="months"),
+    # Ages were computed from dates or converted, so their unit is no longer a mere label.
+    Column("ages_derived", Boolean, nullable=False, server_default=false()),
+    # Rises with every write that makes a series stale.
+    Column("version", BigInteger, nullable=False, server_default="0"),
+    # The rest sums up the last sweep and reviews, so that the overview need not count.
+    Column("swept_version", BigInteger),
+    Column("swept_with", Text),
+    Column("swept_at", UtcTime),
+    Column("series_by_status", JSON),
+    Column("series_by_warning", JSON),
+    _count("critical_components"),
+    _count("watch_components"),
+    _count("critical_flags"),
+    _count("watch_flags"),
+)
+
+series = Table(
+    "series",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("part_type_id", ForeignKey("part_types.id"), nullable=False),
+    Column("metric", Text, nullable=False),
+    # Measurements, excluded ones too; also the position of the next.
+    _count("size"),
+    # Replacements, exclusions and restorations so far.
+    _count("edits"),
+    # The part type's version at the last change that no sweep has seen.
+    Column("stale_version", BigInteger),
+    UniqueConstraint("part_type_id", "metric"),
+    partial_index("ix_series_stale", "part_type_id", where=STALE),
+)
+
+components = Table(
+    "components",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("part_type_id", ForeignKey("part_types.id"), nullable=False),
+    Column("serial", Text, nullable=False),
+    Column("q_value", Double),
+    Column("severity", Text),
+    _count("open_flags"),
+    _count("critical_flags"),
+    Column("worst_flag_id", BigInteger),
+    # Lower is more urgent.
+    Column("priority", Double, nullable=False, server_default="1000000"),
+    UniqueConstraint("part_type_id", "serial"),
+    Index("ix_components_serial", "serial"),
+    partial_index("ix_components_flagged", "priority", "id", where=FLAGGED),
+)
+
+receipts = Table(
+    "receipts",
+    metadata,
+    Column("id", BigId, primary_key=True),
+    Column("at", UtcTime, nullable=False),
+    Column("actor", Text, nullable=False),
+)
+
+# No foreign keys: PostgreSQL checks them row by row, which costs more than the insert itself.
+# One function writes here, with ids that it has just read, and nothing is ever deleted.
+measurements = Table(
+    "measurements",
+    metadata,
+    Column("id", BigId, primary_key=True, autoincrement=False),
+    Column("series_id", Integer, nullable=False),
+    Column("component_id", Integer, nullable=False),
+    Column("age", Double, nullable=False),
+    # Empty when absent: two nulls would not be equal in the identity below.
+    Column("test_id", Text, nullable=False),
+    Column("value", Double, nullable=False),
+    Column("receipt_id", BigInteger, nullable=False),
+    Column("excluded", Boolean, nullable=False, server_default=false()),
+    Column("lot", Text),
+    Column("measured_at", UtcTime),
+    Column("in_service_at", UtcTime),
+    Index("uq_measurements_identity", "series_id", "component_id", "age", "test_id", unique=True),
+)
+
+measurement_events = Table(
+    "measurement_events",
+    metadata,
+    Column("id", BigId, primary_key=True),
+    Column("measurement_id", ForeignKey("measurements.id"), nullable=False, index=True),
+    Column("at", UtcTime, nullable=False),
+    Column("actor", Text, nullable=False),
+    Column("event", Text, nullable=False),
+    Column("old_value", Double),
+    Column("new_value", Double),
+    Column("reason", Text),
+)
+
+rules = Table(
+    "rules",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("part_type_id", ForeignKey("part_types.id"), nullable=False),
+    # Empty for the part type's own rule.
+    Column("metric", Text, nullable=False),
+    # Only the fields that were stated: a null limit overrides, an absent one inherits.
+    Column("fields", JSON, nullable=False),
+    Column("updated_at", UtcTime, nullable=False),
+    Column("updated_by", Text, nullable=False),
+    UniqueConstraint("part_type_id", "metric"),
+)
