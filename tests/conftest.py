@@ -1,4 +1,6 @@
+import os
 import pickle
+from contextlib import closing
 
 import pytest
 from fastapi import FastAPI
@@ -7,6 +9,14 @@ from hypothesis import HealthCheck, settings
 
 from driftband.api import problems
 from driftband.api.methods.runner import MethodRunner
+from driftband.store.migrate import open_database
+from tests.databases import postgres_url
+from tests.serving import running_app
+
+# A developer's own settings must not point the tests at real data.
+for name in list(os.environ):
+    if name.startswith("DRIFTBAND_") and name != "DRIFTBAND_TEST_POSTGRES":
+        del os.environ[name]
 
 settings.register_profile(
     "seeded",
@@ -36,3 +46,38 @@ def method_client():
         return TestClient(app)
 
     return serve
+
+
+@pytest.fixture
+def sqlite_url(tmp_path):
+    return f"sqlite:///{tmp_path}/driftband.db"
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database_url(request, sqlite_url):
+    if request.param == "sqlite":
+        yield sqlite_url
+    else:
+        with postgres_url() as url:
+            yield url
+
+
+@pytest.fixture
+def database(database_url):
+    """Built by the real migrations, on each kind of database in turn."""
+    with closing(open_database(database_url)) as opened:
+        yield opened
+
+
+@pytest.fixture
+def client(database_url):
+    """The running service, on each kind of database in turn."""
+    with running_app(database_url) as running:
+        yield running
+
+
+@pytest.fixture
+def sqlite_client(sqlite_url):
+    """The running service, for tests in which the kind of database plays no part."""
+    with running_app(sqlite_url) as running:
+        yield running

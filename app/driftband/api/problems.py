@@ -1,7 +1,6 @@
 """Every error as an RFC 9457 problem document."""
 
 import json
-import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from http import HTTPStatus
@@ -13,11 +12,10 @@ from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 
 from driftband.errors import MAX_FAULTS, DriftbandError, Fault
+from driftband.ingest.fields import fault_of
 
 MEDIA_TYPE = "application/problem+json"
 RETRY_AFTER_SECONDS = 5
-
-log = logging.getLogger(__name__)
 
 
 class ProblemItem(BaseModel):
@@ -68,21 +66,9 @@ def error_response(error: DriftbandError) -> Response:
 
 
 def _fault(error: Mapping[str, Any]) -> Fault:
-    path = list(error["loc"][1:])
-    message = error["msg"].removeprefix("Value error, ")
     if error["type"] == "json_invalid":
-        return Fault(f"The body is not valid JSON: {error.get('ctx', {}).get('error', message)}")
-    if error["type"] == "extra_forbidden":
-        message = "Unknown name; /docs lists the accepted ones"
-    record = path.pop(0) if path and isinstance(path[0], int) else None
-    given = error.get("input")
-    return Fault(
-        message,
-        field=".".join(map(str, path)) or error["loc"][0],
-        record=record,
-        # As text, because NaN and infinity cannot be echoed in JSON.
-        value=str(given)[:80] if isinstance(given, str | int | float) else None,
-    )
+        return Fault(f"The body is not valid JSON: {error.get('ctx', {}).get('error')}")
+    return fault_of(error, error["loc"][1:] or error["loc"])
 
 
 def install(app: FastAPI) -> None:
@@ -97,9 +83,8 @@ def install(app: FastAPI) -> None:
 
     @app.exception_handler(HTTPException)
     async def routing(_: Request, error: HTTPException) -> Response:
+        if isinstance(error.__cause__, DriftbandError):
+            # FastAPI wraps whatever is raised while it reads a body, such as the size limit.
+            return error_response(error.__cause__)
         code = HTTPStatus(error.status_code).name.lower()
         return problem_response(error.status_code, code, str(error.detail), (), error.headers)
-
-    @app.exception_handler(Exception)
-    async def unexpected(_: Request, error: Exception) -> Response:
-        return problem_response(500, "internal_error", "The service failed; its log has the cause.")

@@ -11,7 +11,9 @@ from starlette.concurrency import run_in_threadpool
 
 from driftband.api.models import Body
 from driftband.errors import InvalidInput
+from driftband.monitor.views.series import fitted_sample
 from driftband.stats.arrays import Floats
+from driftband.store.database import Database
 
 MAX_POINTS = 100_000
 
@@ -64,3 +66,10 @@ async def _runner(request: Request) -> MethodRunner:
 
 
 Methods = Annotated[MethodRunner, Depends(_runner)]
+
+
+def stored_sample(database: Database, series_id: int) -> Sample:
+    """A series' measurements that are not excluded, with the ρ that its rule gives for them."""
+    with database.read() as connection:
+        ages, values, rho = fitted_sample(connection, series_id)
+    return Sample(ages, values, rho)

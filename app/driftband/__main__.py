@@ -1,0 +1,3 @@
+from driftband.cli.main import main
+
+main()

@@ -1,0 +1,95 @@
+"""Around every request: its id, its log line, the limit on its size, and the last-resort 500."""
+
+import logging
+import re
+import time
+import uuid
+
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.requests import ClientDisconnect
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from driftband.api.problems import error_response, problem_response
+from driftband.errors import DriftbandError, TooLarge
+from driftband.logs import request_id
+
+_SAFE_ID = re.compile(r"[\w.-]{1,64}", re.ASCII)
+_QUIET_PATHS = ("/healthz", "/readyz", "/metrics")
+
+log = logging.getLogger(__name__)
+
+
+class RequestLog:
+    def __init__(self, app: ASGIApp) -> None:
+        self.app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self.app(scope, receive, send)
+        given = Headers(scope=scope).get("x-request-id", "")
+        identifier = given if _SAFE_ID.fullmatch(given) else uuid.uuid4().hex
+        token = request_id.set(identifier)
+        start, status = time.perf_counter(), None
+
+        async def labelled(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status = message["status"]
+                MutableHeaders(scope=message)["X-Request-ID"] = identifier
+            await send(message)
+
+        try:
+            await self.app(scope, receive, labelled)
+        except ClientDisconnect:
+            pass
+        except DriftbandError as error:
+            await error_response(error)(scope, receive, labelled)
+        except Exception:
+            log.exception("A request failed")
+            if status is None:
+                detail = f"The service failed. Its log has the cause, under request {identifier}."
+                await problem_response(500, "internal_error", detail)(scope, receive, labelled)
+        finally:
+            fields = {
+                "method": scope["method"],
+                "path": scope["path"],
+                "status": status,
+                "ms": round(1000 * (time.perf_counter() - start), 1),
+            }
+            quiet = scope["path"] in _QUIET_PATHS and status == 200
+            log.log(logging.DEBUG if quiet else logging.INFO, "Request", extra={"fields": fields})
+            request_id.reset(token)
+
+
+class BodyLimit:
+    """Refuses by the declared length before reading, or as soon as a chunked body runs over."""
+
+    def __init__(self, app: ASGIApp, megabytes: int) -> None:
+        self.app = app
+        self._megabytes = megabytes
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self.app(scope, receive, send)
+        # Anything but measurements and files is parsed into Python objects, at 30 times its size.
+        bulk = re.search(r"/(measurements$|imports|uploads?|file)", scope["path"])
+        megabytes = self._megabytes if bulk else min(self._megabytes, 32)
+        received = 0
+
+        def check(size: int) -> None:
+            if size > megabytes * 10**6:
+                raise TooLarge(
+                    f"The request is larger than {megabytes} MB. Split it, or send a gzip file "
+                    "to /api/v1/imports."
+                )
+
+        async def counted() -> Message:
+            nonlocal received
+            message = await receive()
+            received += len(message.get("body", b""))
+            check(received)
+            return message
+
+        declared = Headers(scope=scope).get("content-length", "")
+        check(int(declared) if declared.isdecimal() else 0)
+        await self.app(scope, counted, send)

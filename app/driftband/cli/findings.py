@@ -1,0 +1,85 @@
+"""`driftband sweep` and `driftband flags`."""
+
+import json
+import sys
+from collections.abc import Iterable
+from itertools import islice
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from driftband.cli.common import actor, operators_database, print_table, say
+from driftband.errors import DriftbandError
+
+if TYPE_CHECKING:
+    from driftband.monitor.views.flags import Flag
+    from driftband.monitor.views.sweeps import SweepReport
+    from driftband.settings import Settings
+    from driftband.store.database import Database
+
+
+def sweep(
+    full: Annotated[bool, typer.Option("--full", help="Also series that are not stale.")] = False,
+) -> None:
+    """Pull the sources and analyse every series whose data or rule changed."""
+    with operators_database() as (database, settings):
+        done = run_sweep(database, settings, full=full)
+    say(
+        f"Sweep {done.id}: {done.series_analyzed:,} series analysed in {done.seconds:.1f} s, "
+        f"{done.series_failed:,} failed. Flags: {done.flags_raised:,} raised, "
+        f"{done.flags_reopened:,} reopened, {done.flags_cleared:,} cleared."
+    )
+
+
+def run_sweep(database: "Database", settings: "Settings", *, full: bool = False) -> "SweepReport":
+    from driftband.monitor.runs import run_now
+    from driftband.monitor.views.sweeps import describe_sweep
+
+    done = describe_sweep(run_now(database, settings, full=full, actor=actor()))
+    if done.error:
+        raise DriftbandError(f"Sweep {done.id} failed. {done.error}")
+    return done
+
+
+def flags(
+    part_type: str | None = None,
+    metric: str | None = None,
+    serial: str | None = None,
+    kind: Literal["outside_band", "limit_crossing", "out_of_limit", "masked_outlier"] | None = None,
+    severity: Literal["critical", "watch"] | None = None,
+    status: Annotated[
+        Literal["open", "acknowledged", "resolved", "dismissed", "cleared"] | None,
+        typer.Option(help="Without it: open and acknowledged."),
+    ] = None,
+    limit: Annotated[
+        int | None, typer.Option(min=1, help="Without it: 50 in a table, else all.")
+    ] = None,
+    format: Literal["table", "json", "csv"] = "table",
+) -> None:
+    """List flags, most urgent first."""
+    from driftband.monitor.export import flags_csv
+    from driftband.monitor.views.flags import every_flag
+    from driftband.store.flags import FlagFilter
+
+    statuses = [status] if status else None
+    wanted = FlagFilter(part_type, metric, serial, kind, severity, status=statuses)
+    with operators_database(create=False) as (database, _), database.read() as connection:
+        found = every_flag(connection, wanted)
+        shown = list(islice(found, limit or (50 if format == "table" else None)))
+        more = next(found, None) is not None
+    if format == "csv":
+        sys.stdout.buffer.write(flags_csv(shown))
+    elif format == "json":
+        print(json.dumps([flag.model_dump(mode="json") for flag in shown], indent=2))
+    elif shown:
+        print_flags(f"The first {len(shown)} flags; --limit shows more" if more else "Flags", shown)
+    else:
+        say("No flags match.")
+
+
+def print_flags(title: str, shown: Iterable["Flag"]) -> None:
+    print_table(
+        title,
+        ("id", "severity", "status", "kind", "part type", "summary"),
+        ((f.id, f.severity, f.status, f.kind, f.part_type, f.summary) for f in shown),
+    )

@@ -1,0 +1,46 @@
+"""The `driftband` command. Commands import what they need when they run, to keep --help quick."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from driftband import __version__
+from driftband.cli import analyze, demo, findings, serve
+from driftband.cli.common import say
+from driftband.errors import DriftbandError
+
+app = typer.Typer(
+    help="Equipment surveillance with tolerance bands that follow age.",
+    no_args_is_help=True,
+    add_completion=False,
+    # Its tracebacks show local variables, and some are secrets.
+    pretty_exceptions_enable=False,
+)
+app.command()(serve.serve)
+app.command()(demo.demo)
+app.command()(analyze.analyze)
+app.command()(findings.sweep)
+app.command()(findings.flags)
+
+
+@app.callback(invoke_without_command=True)
+def _options(
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    if version:
+        print(__version__)
+        raise typer.Exit
+
+
+def main() -> None:
+    try:
+        app(prog_name="driftband")
+    except DriftbandError as error:
+        say(f"Error: {error.message}", error=True)
+        for fault in error.faults:
+            if fault.message != error.message and (
+                len(error.faults) > 1 or str(fault) not in error.message
+            ):
+                say(f"  {fault}", error=True)
+        sys.exit(1)

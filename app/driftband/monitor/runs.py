@@ -1,0 +1,100 @@
+"""Runs: pull the sources, then sweep. They queue in the database, and one runs at a time."""
+
+import logging
+import time
+from functools import cache
+
+from sqlalchemy import RowMapping
+
+from driftband.errors import DriftbandError
+from driftband.logs import configure_logging
+from driftband.monitor.compute import open_compute
+from driftband.monitor.sweep import Sweep
+from driftband.settings import Settings
+from driftband.store import sweeps
+from driftband.store.database import Database
+from driftband.store.locks import ProcessLock
+
+INTERRUPTED = "Interrupted. What it had committed stands, and the next sweep does the rest."
+
+log = logging.getLogger(__name__)
+
+
+def request_run(database: Database, *, full: bool = False, actor: str) -> int:
+    with database.write() as connection:
+        return sweeps.enqueue(connection, full, actor)
+
+
+def run_now(
+    database: Database, settings: Settings, *, full: bool = False, actor: str
+) -> RowMapping:
+    """Queue a run, behind any that another process has under way, and see it through."""
+    sweep_id = request_run(database, full=full, actor=actor)
+    with ProcessLock(database, "sweep").held():
+        _work_off_queue(database, settings)
+    with database.read() as connection:
+        finished = sweeps.get(connection, sweep_id)
+    assert finished is not None
+    return finished
+
+
+def run_queued(database: Database, settings: Settings) -> None:
+    """Run what is queued, unless another process is at it."""
+    lock = ProcessLock(database, "sweep")
+    try:
+        if lock.try_acquire():
+            _work_off_queue(database, settings)
+    finally:
+        lock.release()
+
+
+def run_queued_in_worker(settings: Settings) -> None:
+    configure_logging(settings)
+    run_queued(_worker_database(settings.database_url.get_secret_value()), settings)
+
+
+@cache
+def _worker_database(url: str) -> Database:
+    return Database(url)
+
+
+def _work_off_queue(database: Database, settings: Settings) -> None:
+    """The caller holds the sweep lock, so a sweep still marked as running has lost its process."""
+    with database.write() as connection:
+        for orphan in sweeps.with_status(connection, "running"):
+            sweeps.finish(connection, orphan["id"], {}, INTERRUPTED)
+        claimed = sweeps.claim(connection)
+    while claimed is not None:
+        totals, error = _run(database, settings, claimed["id"], claimed["full"])
+        with database.write() as connection:
+            sweeps.finish(connection, claimed["id"], totals, error)
+            following = sweeps.claim(connection)
+        fields = {"sweep_id": claimed["id"], **totals}
+        if error:
+            log.error("Sweep failed: %s", error, extra={"fields": fields})
+        else:
+            level = logging.INFO if totals.get("series_analyzed") else logging.DEBUG
+            log.log(level, "Sweep finished", extra={"fields": fields})
+        claimed = following
+
+
+def _run(
+    database: Database, settings: Settings, sweep_id: int, full: bool
+) -> tuple[dict[str, float], str | None]:
+    start = time.perf_counter()
+    totals = {"pull_seconds": time.perf_counter() - start}
+    sweep, error = None, None
+    try:
+        with open_compute(settings) as compute:
+            sweep = Sweep(database, settings, compute, sweep_id, full)
+            sweep.run()
+        if sweep.errors:
+            names = ", ".join(map(repr, sweep.errors[:10]))
+            error = f"These part types could not be swept, and the log says why: {names}."
+    except DriftbandError as failure:
+        error = failure.message
+    except Exception as failure:
+        log.exception("The sweep stopped")
+        error = f"The sweep stopped with {type(failure).__name__}; the log has the cause."
+    totals |= (sweep.totals if sweep else {}) | {"seconds": time.perf_counter() - start}
+    return {name: round(value, 4) for name, value in totals.items()}, error

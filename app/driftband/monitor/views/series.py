@@ -1,0 +1,161 @@
+"""Series: their fits, warnings, bands and measurements."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from sqlalchemy import Connection, RowMapping
+
+from driftband.errors import Conflict, InvalidInput, NotFound, Notice
+from driftband.ingest.rulebook import BandKind, Rule, RuleBook, Worse
+from driftband.monitor.assess import DISABLED, optional
+from driftband.monitor.findings import Records
+from driftband.monitor.views import View
+from driftband.stats.arrays import Floats
+from driftband.stats.bands import Bands
+from driftband.stats.batch import SeriesBatch
+from driftband.stats.diagnostics import series_notices
+from driftband.stats.fit import fit_series
+from driftband.store import arrays, results, rules
+from driftband.store.paging import Listing, Window
+from driftband.store.results import SeriesFilter
+
+SeriesStatus = Literal[
+    "ok", "too_few_points", "one_age", "constant", "exact_line", "disabled", "failed", "not_swept"
+]
+
+_WHY_NOT = {
+    "too_few_points": "It has fewer measurements than the rule's min_points.",
+    "one_age": "All its measurements have the same age, so there is no line to fit.",
+    "constant": "All its values are the same, so there is no scatter to draw a band from.",
+    "exact_line": "Its values lie exactly on a line, so there is no scatter to draw a band from.",
+    "disabled": "Its rule has enabled set to false.",
+    "not_swept": "No sweep has seen it yet.",
+}
+
+
+class Series(View):
+    """The fit's fields are null unless the status is ok."""
+
+    id: int
+    part_type: str
+    part_type_id: int
+    metric: str
+    status: SeriesStatus
+    reason: str | None
+    """Why there is no band."""
+    stale: bool
+    """Its data or rule changed after these results were made."""
+    n: int
+    """Measurements in the fit; before the first sweep, those stored."""
+    age_unit: str
+    youngest_age: float | None
+    oldest_age: float | None
+    r_statistic: float | None
+    r_p_value: float | None
+    model: Literal["ols", "wls"] | None
+    rho: float | None
+    intercept: float | None
+    slope: float | None
+    sigma_e: float | None
+    """The maximum-likelihood estimate."""
+    band: BandKind
+    worse: Worse | None
+    """Which way is degradation, as stated or inferred."""
+    lower_limit: float | None
+    upper_limit: float | None
+    horizon: float | None
+    crossing_age: float | None
+    """The earlier of the two limits'; null if neither is reached within the horizon."""
+    sweep_id: int | None
+    """The sweep that last changed these results."""
+    warnings: list[Notice]
+
+
+class BandPoint(View):
+    age: float
+    center: float
+    lower: float | None
+    """Null on the open side of a one-sided band."""
+    upper: float | None
+
+
+def list_series(connection: Connection, wanted: SeriesFilter, window: Window) -> Listing[Series]:
+    found = results.search(connection, wanted, window)
+    ids = {row["part_type_id"] for row in found.items}
+    books = {id_: RuleBook(rules.stated(connection, id_)) for id_ in ids}
+    return found.map(lambda row: _describe(row, books[row["part_type_id"]].of(row["metric"])))
+
+
+def get_series(connection: Connection, series_id: int) -> Series:
+    if not (found := list_series(connection, SeriesFilter(ids=[series_id]), Window(1)).items):
+        raise NotFound(f"There is no series {series_id}.")
+    return found[0]
+
+
+def stored_band(connection: Connection, series_id: int) -> Bands | None:
+    found = results.load(connection, [series_id])
+    return Bands.unpack([found[0].band]) if found and found[0].band else None
+
+
+def band_points(connection: Connection, series: Series, ages: Sequence[float]) -> list[BandPoint]:
+    """Without ages, 21 from the youngest to the end of the horizon."""
+    if (band := stored_band(connection, series.id)) is None:
+        raise Conflict(f"Series {series.id} has no band ({series.status}). {series.reason}")
+    end = (series.oldest_age or 0) + (series.horizon or 0)
+    at = np.array(ages, dtype=float) if ages else np.linspace(series.youngest_age or 0, end, 21)
+    edges = band.at(np.zeros(len(at), dtype=np.int64), at)
+    if np.isnan(edges).any():
+        raise InvalidInput("An age is too far out for the band to be computed.", field="age")
+    return [
+        BandPoint.model_validate(dict(zip(BandPoint.model_fields, point, strict=True)))
+        for point in zip(at.tolist(), *map(optional, edges), strict=True)
+    ]
+
+
+def series_points(connection: Connection, series_id: int) -> Records:
+    """All measurements now stored, as records of store.arrays.POINT in order of their ids."""
+    if (extent := arrays.extent_of(connection, series_id)) is None:
+        raise NotFound(f"There is no series {series_id}.")
+    return arrays.read(connection, [extent]).points
+
+
+def fitted_sample(connection: Connection, series_id: int) -> tuple[Floats, Floats, float]:
+    """Ages, values and ρ. A stale series is fitted here, so that all three belong together."""
+    series = get_series(connection, series_id)
+    points = series_points(connection, series_id)
+    points = points[~points["excluded"]]
+    ages, values, rho = points["age"].copy(), points["value"].copy(), series.rho
+    if series.stale or series.status == DISABLED:
+        rule = RuleBook(rules.stated(connection, series.part_type_id)).of(series.metric)
+        fits = fit_series(
+            SeriesBatch.of([(ages, values)]),
+            test_level=rule.test_level,
+            min_points=rule.min_points,
+            known_rho=rule.rho,
+        )
+        (rho,) = optional(fits.rho)
+    return ages, values, rho or 0.0
+
+
+def _describe(row: RowMapping, rule: Rule) -> Series:
+    fields = rule._asdict() | dict(row)
+    fields["reason"] = row["error"] or _WHY_NOT.get(row["status"])
+    fields["stale"] = row["stale_version"] is not None
+    fields["n"] = row["size"] if row["n"] is None else row["n"]
+    fields["warnings"] = series_notices(row["misfits"] or 0) + _rule_notices(rule)
+    return Series.model_validate(fields)
+
+
+def _rule_notices(rule: Rule) -> list[Notice]:
+    notices = []
+    if rule.horizon is None and (rule.lower_limit, rule.upper_limit) != (None, None):
+        message = f"Nothing is forecast until the rule has a horizon in {rule.age_unit}: set one."
+        notices.append(Notice("horizon_missing", message))
+    if {"upper": rule.lower_limit, "lower": rule.upper_limit}.get(rule.sides) is not None:
+        message = (
+            f"The band has only its {rule.sides} edge, so no crossing of the other limit is "
+            "forecast. Set the rule's sides to both to watch it."
+        )
+        notices.append(Notice("limit_without_edge", message))
+    return notices

@@ -1,0 +1,178 @@
+"""Heavy work in child processes, so that it can be stopped and cannot hold the service's GIL.
+
+A child runs at low priority, is started on first use, and ends when its parent does, even after
+SIGKILL. multiprocessing offers none of the three, and would import the user's main module again.
+"""
+
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from typing import IO, Any, TypeVar
+
+from driftband.errors import InvalidInput, Unavailable
+
+Result = TypeVar("Result")
+
+_CHILD = "import sys; sys.path[:] = sys.argv[1:]; from driftband.workers import serve; serve()"
+# Chunks and requests are the units of parallel work; BLAS threads would only compete with them.
+_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+
+
+class WorkerDied(Unavailable):
+    pass
+
+
+class Worker:
+    """One child process, for one call at a time. Functions, arguments and results are pickled."""
+
+    def __init__(self) -> None:
+        self._process: Any = None
+        self._closed = False
+        self._starting = threading.Lock()
+
+    def call(
+        self, function: Callable[..., Result], *arguments: object, timeout: float | None = None
+    ) -> Result:
+        request = pickle.dumps((function, arguments))
+        process = self._running()
+        late = threading.Event()
+
+        def give_up() -> None:
+            late.set()
+            process.kill()
+
+        timer = threading.Timer(timeout or 0, give_up)
+        timer.daemon = True
+        if timeout is not None:
+            timer.start()
+        try:
+            _send(process.stdin, request)
+            reply = _receive(process.stdout)
+        except (OSError, EOFError, ValueError):
+            _end(process)
+            if late.is_set():
+                raise TimeoutError from None
+            raise WorkerDied("The worker process ended before it answered. Try again.") from None
+        finally:
+            timer.cancel()
+        succeeded, outcome = pickle.loads(reply)
+        if not succeeded:
+            raise outcome
+        return outcome
+
+    def close(self) -> None:
+        with self._starting:
+            self._closed = True
+            if self._process is not None:
+                _end(self._process)
+
+    def _running(self) -> Any:
+        with self._starting:
+            if self._closed:
+                raise WorkerDied("The service is stopping. Try again.")
+            if self._process is None or self._process.poll() is not None:
+                self._process = subprocess.Popen(
+                    [sys.executable, "-c", _CHILD, *sys.path],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    env=_ONE_THREAD | dict(os.environ),
+                )
+            return self._process
+
+
+class WorkerPool:
+    """Calls that are bounded in number and time. With `size` 0 they run in the caller's thread."""
+
+    def __init__(self, size: int, waiting: int, timeout: float | None = None) -> None:
+        self._timeout = timeout
+        self._workers = [Worker() for _ in range(size)]
+        # Last in, first out: a further process starts only when calls overlap.
+        self._idle: queue.LifoQueue[Worker] = queue.LifoQueue()
+        for worker in self._workers:
+            self._idle.put(worker)
+        self._places = threading.Semaphore(size + waiting)
+
+    def call(self, function: Callable[..., Result], *arguments: object) -> Result:
+        if not self._workers:
+            return function(*arguments)
+        if not self._places.acquire(blocking=False):
+            raise Unavailable("Too many calculations are waiting. Try again in a moment.")
+        worker = self._idle.get()
+        try:
+            return worker.call(function, *arguments, timeout=self._timeout)
+        except TimeoutError:
+            raise InvalidInput(
+                f"The calculation was stopped after {self._timeout:g} s. Send less data or ask "
+                "for fewer draws, or have the operator raise method_timeout."
+            ) from None
+        finally:
+            self._idle.put(worker)
+            self._places.release()
+
+    def close(self) -> None:
+        for worker in self._workers:
+            worker.close()
+
+
+def _end(process: Any) -> None:
+    process.kill()
+    process.wait()
+    for pipe in (process.stdin, process.stdout):
+        with suppress(OSError):
+            pipe.close()
+
+
+def _send(pipe: IO[bytes], message: bytes) -> None:
+    pipe.write(len(message).to_bytes(8))
+    pipe.write(message)
+    pipe.flush()
+
+
+def _receive(pipe: IO[bytes]) -> bytes:
+    length = int.from_bytes(pipe.read(8))
+    message = pipe.read(length)
+    if not message or len(message) < length:
+        raise EOFError
+    return message
+
+
+def serve() -> None:
+    """The child's loop."""
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # A stray print must not corrupt the replies.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which ends us.
+    if hasattr(os, "nice"):
+        os.nice(10)
+    requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+
+    def listen() -> None:
+        with suppress(EOFError, OSError):
+            while True:
+                requests.put(_receive(sys.stdin.buffer))
+        os._exit(0)
+
+    threading.Thread(target=listen, daemon=True).start()
+    while True:
+        _send(replies, _answer(requests.get()))
+
+
+def _answer(request: bytes) -> bytes:
+    try:
+        function, arguments = pickle.loads(request)
+        return pickle.dumps((True, function(*arguments)))
+    except Exception as error:
+        trace = traceback.format_exc()
+        error.add_note(f"In the worker process:\n{trace}")
+        try:
+            reply = pickle.dumps((False, error))
+            pickle.loads(reply)
+        except Exception:
+            reply = pickle.dumps((False, RuntimeError(trace)))
+        return reply
