@@ -79,14 +79,17 @@ def selection_figure(best: BestSubsets) -> Figure:
         def points(subsets: list[Subset]) -> list[list[float]]:
             return [[getattr(subset, field) for subset in subsets] for field in (x, y)]
 
-        axes.plot(*points(others), ".", color=color, alpha=0.35)
         axes.plot(*points(leaders), color=color, marker=marker, markersize=4, label=name)
+        axes.plot(*points(others), ".", color=color, alpha=0.35)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
     curve(fits, "size", "r_squared", "R²", BLUE, "o")
     curve(fits, "size", "adjusted_r_squared", "adjusted R²", GREEN, "s")
     chosen = best.best_by_adjusted_r_squared
     _ring(fits, chosen.size, chosen.adjusted_r_squared, "highest adjusted R²", chosen)
+    lowest = min(subset.adjusted_r_squared for subset in leaders)
+    margin = 0.1 * (best.best_by_r_squared.r_squared - lowest) + 1e-6
+    fits.set_ylim(lowest - margin, best.best_by_r_squared.r_squared + margin)
     fits.set(title="R² of the best subsets", xlabel="coefficients besides the intercept")
     fits.legend(loc="lower right")
 
@@ -113,6 +116,7 @@ def _panels(count: int) -> tuple[Figure, list[Axes]]:
     rows = math.ceil(count / columns)
     width, height = {1: (7, 5), 2: (5.5, 4.4)}.get(columns, (4, 3.4))
     figure = new_figure(width * columns, height * rows)
+    figure.set_layout_engine("constrained", hspace=0.06, wspace=0.04)
     return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 

@@ -53,6 +53,8 @@ class TableForm:
                     f"object with {', '.join(needed)}.",
                     field="request",
                 ) from None
+            if (first := error.errors()[0])["type"] == "json_invalid":
+                raise InvalidInput(f"request: {first['msg']}.", field="request") from None
             faults = [{**item, "loc": ("body", "request", *item["loc"])} for item in error.errors()]
             raise RequestValidationError(faults) from None
 

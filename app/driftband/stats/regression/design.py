@@ -18,6 +18,7 @@ from driftband.stats.regression.transforms import FORWARD, Extended
 from driftband.stats.table import Table, enumerate_names
 
 INTERCEPT = "intercept"
+CATEGORY_ADVICE = "If the column holds categories, name it in `categories`."
 MAX_COEFFICIENTS = 100
 MAX_CELLS = 1_000_000
 # Within these, every square and quotient that the fit forms stays inside a double's range.
@@ -65,8 +66,9 @@ class Coding:
         return [column for column in dict.fromkeys(used) if column not in self.levels]
 
     def matrix(self, table: Table) -> Extended:
-        advice = "If the column holds categories, name it in `categories`."
-        numbers = {column: table.numbers(column, advice) for column in self.numeric_columns}
+        numbers = {
+            column: table.numbers(column, CATEGORY_ADVICE) for column in self.numeric_columns
+        }
         codes = {column: self._codes(table, column) for column in self.levels}
         matrix = np.ones((len(table), self.blocks[-1].columns.stop), np.longdouble, order="F")
         for block in self.blocks:

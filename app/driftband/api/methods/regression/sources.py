@@ -8,6 +8,7 @@ from driftband.api.methods.tables import TableFile
 from driftband.errors import InvalidInput, Notice
 from driftband.ingest.files.cells import read_names
 from driftband.ingest.files.faults import Faults
+from driftband.stats.regression.design import CATEGORY_ADVICE
 from driftband.stats.table import Cell, Table
 
 Source = Mapping[str, Sequence[Cell]] | TableFile
@@ -27,8 +28,14 @@ def load(settings: RegressionModel, source: Source) -> tuple[Table, list[Notice]
     used = [factor.column for term in settings.all_terms() for factor in term.factors]
     used += filter(None, [model.response, model.weights])
     numeric = [name for name in dict.fromkeys(used) if name not in model.categories]
+    try:
+        numbers = file.numbers(*numeric)
+    except InvalidInput as error:
+        if not any(fault.value and fault.value[0].isalpha() for fault in error.faults):
+            raise
+        raise InvalidInput(f"{error.message} {CATEGORY_ADVICE}", faults=error.faults) from None
     columns: dict[str, Sequence[Cell]] = {
-        name: values.tolist() for name, values in zip(numeric, file.numbers(*numeric), strict=True)
+        name: values.tolist() for name, values in zip(numeric, numbers, strict=True)
     }
     faults = Faults(file.rows)
     for name in model.categories:
