@@ -1,0 +1,68 @@
+"""The plot of a series, as a file."""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Response
+from pydantic import Field
+from starlette.concurrency import run_in_threadpool
+
+from driftband.api.context import Db, Id
+from driftband.api.methods.runner import MethodRunner, Methods
+from driftband.api.models import Body
+from driftband.monitor.views.plot import series_scene
+from driftband.plots import MEDIA_TYPES, ImageFormat
+from driftband.plots.scene import SeriesScene, Size
+from driftband.store.database import Database
+
+router = APIRouter(tags=["series"])
+
+
+class PlotQuery(Body):
+    component_id: int | None = Field(
+        None, ge=1, lt=2**31, description="Ring this component's measurements, if it has any."
+    )
+    size: Size = Field("wide", description="narrow suits a phone.")
+
+
+def _picture(image_format: ImageFormat) -> dict[str, Any]:
+    content: dict[str, Any] = {MEDIA_TYPES[image_format]: {}}
+    return {"response_class": Response, "responses": {200: {"content": content}}}
+
+
+@router.get("/series/{id}/plot.svg", **_picture("svg"))
+async def plot_svg(
+    id: Id, query: Annotated[PlotQuery, Query()], database: Db, methods: Methods
+) -> Response:
+    """Measurements, band, limits and flags. Pointing at a flagged point names its component."""
+    return await _plot(database, methods, id, query, "svg")
+
+
+@router.get("/series/{id}/plot.png", **_picture("png"))
+async def plot_png(
+    id: Id, query: Annotated[PlotQuery, Query()], database: Db, methods: Methods
+) -> Response:
+    """The same plot as a PNG."""
+    return await _plot(database, methods, id, query, "png")
+
+
+async def _plot(
+    database: Database,
+    methods: MethodRunner,
+    series_id: int,
+    query: PlotQuery,
+    image_format: ImageFormat,
+) -> Response:
+    scene = await run_in_threadpool(load_scene, database, series_id, query.component_id)
+    picture = await methods.run(draw, scene, image_format, query.size)
+    return Response(picture, media_type=MEDIA_TYPES[image_format])
+
+
+def load_scene(database: Database, series_id: int, component_id: int | None) -> SeriesScene:
+    with database.read() as connection:
+        return series_scene(connection, series_id, component_id)
+
+
+def draw(scene: SeriesScene, image_format: ImageFormat, size: Size = "wide") -> bytes:
+    from driftband.plots.series import draw_series
+
+    return draw_series(scene, image_format, size)

@@ -1,0 +1,48 @@
+"""Makes a series' SVG answer to the pointer, and fit to stand inside a page."""
+
+import re
+from html import escape
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from driftband.plots.canvas import label
+from driftband.plots.scene import SeriesScene
+
+_POINTS_PER_INCH = 72
+# In points. Of flagged points this close together, only the most urgent can be pointed at.
+_CELL = 2.5
+
+
+def with_targets(svg: bytes, axes: Axes, scene: SeriesScene) -> bytes:
+    """Call this after rendering, when the axes have their final place."""
+    text = svg.decode()
+    text = text[text.index("<svg") : text.rindex("</svg>")]
+    # The pages' content security policy forbids style elements; the one rule is inherited instead.
+    text = re.sub(r"<style.*?</style>|<metadata>.*?</metadata>", "", text, flags=re.DOTALL)
+    name = escape(label(f"Plot of {scene.metric} against age, for {scene.part_type}", 500))
+    text = f'<svg role="img" aria-label="{name}" stroke-linejoin="round"{text[len("<svg") :]}'
+    targets = "".join(reversed(_targets(axes, scene)))
+    return f'{text}<g class="targets" fill="transparent">{targets}</g></svg>\n'.encode()
+
+
+def _targets(axes: Axes, scene: SeriesScene) -> list[str]:
+    at = [point.position for point in scene.flagged]
+    inches = axes.transData - axes.figure.dpi_scale_trans
+    places = inches.transform(np.column_stack([scene.ages[at], scene.values[at]]))
+    places[:, 1] = axes.figure.bbox.height / axes.figure.dpi - places[:, 1]
+    radius = 7 if len(at) <= 200 else _CELL
+    targets: dict[tuple[float, float], str] = {}
+    for point, (x, y) in zip(scene.flagged, (places * _POINTS_PER_INCH).tolist(), strict=True):
+        if (cell := (x // _CELL, y // _CELL)) in targets:
+            continue
+        age, value = scene.ages[point.position], scene.values[point.position]
+        words = (
+            f"{point.serial}: {value:.10g} at {age:.10g} {scene.age_unit} "
+            f"({'critical' if point.critical else 'watch'})"
+        )
+        targets[cell] = (
+            f'<a href="/flags/{point.flag_id}" tabindex="-1"><title>{escape(label(words, 500))}'
+            f'</title><circle cx="{x:.1f}" cy="{y:.1f}" r="{radius}"/></a>'
+        )
+    return list(targets.values())

@@ -1,0 +1,56 @@
+"""Everything that the plot of one series shows, as plain data. Loads no Matplotlib."""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from driftband.stats.arrays import Bools, Floats
+from driftband.stats.bands import Edges
+
+Size = Literal["wide", "narrow"]
+
+
+class FlaggedPoint(NamedTuple):
+    position: int
+    """Among the scene's measurements."""
+    flag_id: int
+    serial: str
+    critical: bool
+
+
+class Crossing(NamedTuple):
+    age: float
+    limit: float
+
+
+class Highlight(NamedTuple):
+    serial: str
+    positions: list[int]
+
+
+@dataclass(frozen=True)
+class Curves:
+    ages: Floats
+    oldest_age: float
+    """Where the forecast begins."""
+    name: str
+    band: Edges
+    ols: Edges | None
+    """None where the band is itself the OLS band."""
+
+
+@dataclass(frozen=True)
+class SeriesScene:
+    part_type: str
+    metric: str
+    age_unit: str
+    ages: Floats
+    values: Floats
+    excluded: Bools
+    curves: Curves | None = None
+    limits: dict[str, float] = field(default_factory=dict)
+    """By side: upper, lower."""
+    crossings: list[Crossing] = field(default_factory=list)
+    flagged: list[FlaggedPoint] = field(default_factory=list)
+    """Most urgent first, one for each measurement."""
+    highlight: Highlight | None = None
+    notes: list[str] = field(default_factory=list)

@@ -1,0 +1,204 @@
+"""The plot of one series. Every element has its own shape or dash, so none needs its colour."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from driftband.plots import ImageFormat
+from driftband.plots.canvas import BLUE, GREY, ORANGE, label, new_figure, render
+from driftband.plots.pointing import with_targets
+from driftband.plots.scene import Curves, SeriesScene, Size
+from driftband.stats.arrays import Floats
+
+INK = "#1A1A1A"
+RED = "#B3261E"
+# Above this many, points are painted into one image, which keeps an SVG small and quick.
+MAX_VECTOR_POINTS = 1500
+MAX_NAMED_POINTS = 5
+# A limit further from the data than this many times their range would flatten them.
+_LIMIT_REACH = 2.0
+# Inches, legend columns, and characters in a line.
+_LAYOUTS = {"wide": ((10.0, 5.2), 4, 130), "narrow": ((4.6, 6.0), 2, 56)}
+_BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1.5}
+
+
+def draw_series(scene: SeriesScene, image_format: ImageFormat, size: Size = "wide") -> bytes:
+    inches, legend_columns, line_length = _LAYOUTS[size]
+    figure = new_figure(*inches)
+    axes = figure.subplots()
+    axes.set_xlim(*_age_range(scene))
+    axes.set_ylim(*_value_range(scene))
+    axes.set_xlabel(f"Age ({label(scene.age_unit, 30)})")
+    axes.set_ylabel(label(scene.metric, 40))
+    axes.ticklabel_format(useOffset=False, scilimits=(-5, 9))
+
+    _draw_measurements(axes, scene)
+    if scene.curves:
+        _draw_curves(axes, scene.curves)
+    _draw_limits(axes, scene)
+    _draw_flagged(axes, scene)
+    _draw_highlight(axes, scene)
+
+    longest = line_length * 2 // 5
+    title = f"{label(scene.part_type, longest)}: {label(scene.metric, longest)}"
+    figure.suptitle(title, x=0.01, ha="left", fontsize=11 if size == "wide" else 10)
+    if scene.notes:
+        width = line_length - 8
+        notes = "\n".join(textwrap.fill(label(note, 300), width) for note in scene.notes)
+        axes.set_title(notes, loc="left", fontsize=9, color=RED)
+    if axes.get_legend_handles_labels()[0]:
+        figure.legend(loc="outside lower center", ncols=legend_columns, columnspacing=1.2)
+    picture = render(figure, image_format)
+    return with_targets(picture, axes, scene) if image_format == "svg" else picture
+
+
+def _age_range(scene: SeriesScene) -> tuple[float, float]:
+    shown = [_counted(scene, scene.ages), [crossing.age for crossing in scene.crossings]]
+    return _padded(np.concatenate([*shown, scene.curves.ages if scene.curves else []]), 0.02)
+
+
+def _value_range(scene: SeriesScene) -> tuple[float, float]:
+    shown = np.concatenate(
+        [_counted(scene, scene.values), *(scene.curves.band if scene.curves else ())]
+    )
+    low, high = _padded(shown, 0)
+    reach = _LIMIT_REACH * (high - low) if scene.curves else np.inf
+    near = [limit for limit in scene.limits.values() if low - reach <= limit <= high + reach]
+    return _padded(np.append(shown, near), 0.08)
+
+
+def _counted(scene: SeriesScene, numbers: Floats) -> Floats:
+    """A wild reading that was excluded must not set the scale."""
+    return numbers if scene.excluded.all() else numbers[~scene.excluded]
+
+
+def _padded(numbers: Floats, share: float) -> tuple[float, float]:
+    numbers = numbers[np.isfinite(numbers)]
+    low, high = (float(numbers.min()), float(numbers.max())) if len(numbers) else (0.0, 0.0)
+    size = max(abs(low), abs(high))
+    if high - low <= max(1e-13 * size, 1e-200):
+        margin = 0.05 * size if size > 1e-200 else 1.0
+    else:
+        margin = share * (high - low)
+    return low - margin, high + margin
+
+
+def _points(axes: Axes, ages: Floats, values: Floats, name: str, **style: Any) -> None:
+    if len(ages):
+        dense = len(ages) > MAX_VECTOR_POINTS
+        axes.plot(ages, values, linestyle="none", label=name, rasterized=dense, **style)
+
+
+def _draw_measurements(axes: Axes, scene: SeriesScene) -> None:
+    kept, dropped = ~scene.excluded, scene.excluded
+    count = int(kept.sum())
+    style = {"ms": 2.5, "alpha": 0.4} if count > MAX_VECTOR_POINTS else {"ms": 4, "alpha": 0.8}
+    name = f"Measurements ({count:,})"
+    _points(axes, scene.ages[kept], scene.values[kept], name, marker="o", c=GREY, mew=0, **style)
+
+    ages, values = _within(axes, scene.ages[dropped], scene.values[dropped])
+    moved = int(((ages != scene.ages[dropped]) | (values != scene.values[dropped])).sum())
+    name = f"Excluded ({len(ages):,}" + (f"; {moved:,} off scale)" if moved else ")")
+    _points(axes, ages, values, name, marker="x", c=INK, ms=7, clip_on=False, zorder=4)
+
+
+def _within(axes: Axes, ages: Floats, values: Floats) -> tuple[Floats, Floats]:
+    return np.clip(ages, *axes.get_xlim()), np.clip(values, *axes.get_ylim())
+
+
+def _draw_curves(axes: Axes, curves: Curves) -> None:
+    ages, (center, lower, upper) = curves.ages, curves.band
+    bottom, top = axes.get_ylim()
+    axes.plot(ages, center, c=BLUE, lw=1.8, label="Fitted line", zorder=3)
+    # The open side of a one-sided band is infinite, and is shaded to the frame.
+    filled = np.maximum(lower, bottom), np.minimum(upper, top)
+    axes.fill_between(ages, *filled, color=BLUE, alpha=0.12, lw=0, label=curves.name)
+    for edge in (lower, upper):
+        axes.plot(ages, edge, c=BLUE, lw=0.9, zorder=3)
+    if curves.ols:
+        for edge, name in ((curves.ols.lower, "OLS band, to compare"), (curves.ols.upper, None)):
+            axes.plot(ages, edge, c=GREY, lw=1.1, ls=(0, (5, 3)), label=name, zorder=3)
+    if ages[-1] > curves.oldest_age:
+        axes.axvline(curves.oldest_age, c=GREY, lw=0.9, ls=":")
+        axes.annotate(
+            "forecast →",
+            (curves.oldest_age, 0),
+            (4, 4),
+            xycoords=axes.get_xaxis_transform(),
+            textcoords="offset points",
+            color=GREY,
+            fontsize=9,
+            in_layout=False,
+        )
+
+
+def _draw_limits(axes: Axes, scene: SeriesScene) -> None:
+    bottom, top = axes.get_ylim()
+    for side, limit in scene.limits.items():
+        name = f"{side.capitalize()} limit {limit:.10g}"
+        style: dict[str, Any] = {"c": RED, "lw": 1.4, "ls": "-."}
+        if bottom <= limit <= top:
+            axes.axhline(limit, label=name, zorder=3, **style)
+        else:
+            axes.plot([], [], label=f"{name} (off scale)", **style)
+    for age, limit in scene.crossings:
+        name = f"Limit reached at {age:.5g}"
+        axes.plot([age], [limit], "D", c=RED, mfc="white", mew=1.8, ms=8, label=name, zorder=6)
+        axes.plot([age, age], [bottom, limit], c=RED, lw=0.8, ls=":")
+
+
+def _draw_flagged(axes: Axes, scene: SeriesScene) -> None:
+    crowded = len(scene.flagged) > 200
+    styles: dict[bool, dict[str, Any]] = {
+        False: {"marker": "s", "mfc": "white", "mec": ORANGE, "ms": 3 if crowded else 6},
+        True: {"marker": "^", "mfc": RED, "mec": RED, "ms": 3.5 if crowded else 8},
+    }
+    for critical, style in styles.items():
+        at = [point.position for point in scene.flagged if point.critical == critical]
+        name = f"{'Critical' if critical else 'Watch'} flag ({len(at):,})"
+        width = 0.8 if crowded else 1.4
+        _points(axes, scene.ages[at], scene.values[at], name, mew=width, zorder=5, **style)
+
+    # Paper and PNG have nothing to point with, so the worst few are named outright.
+    named = {scene.highlight.serial} if scene.highlight else set()
+    taken: list[Floats] = []
+    for point in scene.flagged[:200]:
+        if not point.critical or len(named) >= MAX_NAMED_POINTS:
+            break
+        place = scene.ages[point.position], scene.values[point.position]
+        share = axes.transLimits.transform(place)
+        if point.serial not in named and all(max(abs(share - t) * (1, 2)) > 0.1 for t in taken):
+            named.add(point.serial)
+            taken.append(share)
+            _name(axes, point.serial, *place)
+
+
+def _draw_highlight(axes: Axes, scene: SeriesScene) -> None:
+    if not scene.highlight or not (at := scene.highlight.positions):
+        return
+    ages, values = _within(axes, scene.ages[at], scene.values[at])
+    ring = {"ms": 15, "mew": 1.4} if len(at) < 10 else {"ms": 5, "mew": 0.8}
+    # A legend drops a label that starts with an underscore, as a serial may.
+    name = f"Component {label(scene.highlight.serial, 16)}"
+    _points(axes, ages, values, name, marker="o", mfc="none", mec=INK, zorder=7, **ring)
+    oldest = int(np.argmax(ages))
+    _name(axes, scene.highlight.serial, ages[oldest], values[oldest])
+
+
+def _name(axes: Axes, serial: str, age: float, value: float) -> None:
+    leftward = axes.transLimits.transform((age, value))[0] > 0.7
+    axes.annotate(
+        label(serial, 24),
+        (age, value),
+        (-11 if leftward else 11, 0),
+        textcoords="offset points",
+        ha="right" if leftward else "left",
+        va="center",
+        color=INK,
+        fontsize=9,
+        bbox=_BACKING,
+        zorder=8,
+        in_layout=False,
+    )

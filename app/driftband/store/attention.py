@@ -1,0 +1,67 @@
+"""Light reads of flags for plots and pages. Each is bounded, or follows an index to its rows."""
+
+from collections.abc import Collection
+from datetime import datetime
+
+import sqlalchemy as sa
+from sqlalchemy import Connection
+
+from driftband.store import bulk
+from driftband.store.flags import WATCH_PRIORITY
+from driftband.store.tables.findings import LIVE_CRITICAL, flags
+from driftband.store.tables.fleet import components
+
+# Not the LIVE text, which would tempt SQLite to walk the whole fleet's index of live flags.
+_IS_LIVE = flags.c.status.not_in(("resolved", "dismissed", "cleared"))
+
+
+def of_series(connection: Connection, series_id: int) -> list[bulk.Row]:
+    """Live flags on measurements, most urgent first: (measurement id, id, serial, severity)."""
+    query = (
+        sa.select(flags.c.subject, flags.c.id, components.c.serial, flags.c.severity)
+        .join_from(flags, components, components.c.id == flags.c.component_id)
+        .where(flags.c.series_id == series_id, _IS_LIVE)
+    )
+    return bulk.fetch(connection, query.order_by(flags.c.priority, flags.c.id))
+
+
+def crossings_of_series(connection: Connection, series_id: int) -> list[bulk.Row]:
+    """(age, limit) of the crossings that the last sweep found, whatever people decided."""
+    query = sa.select(flags.c.crossing_age, flags.c.limit_value).where(
+        flags.c.series_id == series_id, flags.c.kind == "limit_crossing", flags.c.present
+    )
+    return bulk.fetch(connection, query.order_by(flags.c.crossing_age))
+
+
+def counts_by_series(
+    connection: Connection, part_type_id: int, component_id: int | None = None
+) -> list[bulk.Row]:
+    """Of live flags: (series id, critical ones, all, the most urgent one's priority)."""
+    critical = sa.func.sum(sa.case((flags.c.priority < WATCH_PRIORITY, 1), else_=0))
+    query = sa.select(flags.c.series_id, critical, sa.func.count(), sa.func.min(flags.c.priority))
+    if component_id is None:
+        query = query.where(flags.c.part_type_id == part_type_id)
+    else:
+        query = query.where(flags.c.component_id == component_id)
+    return bulk.fetch(connection, query.where(_IS_LIVE).group_by(flags.c.series_id))
+
+
+def with_open_critical_flags(connection: Connection, component_ids: Collection[int]) -> set[int]:
+    """Those of the components that have a critical flag which nobody has acknowledged."""
+    unanswered = sa.exists().where(
+        flags.c.component_id == components.c.id,
+        flags.c.status == "open",
+        flags.c.severity == "critical",
+    )
+    chosen = bulk.among(connection, components.c.id, component_ids)
+    return set(connection.scalars(sa.select(components.c.id).where(chosen, unanswered)))
+
+
+def critical_since(connection: Connection, since: datetime, limit: int) -> list[bulk.Row]:
+    """Newest first: (id, component id, priority)."""
+    query = sa.select(flags.c.id, flags.c.component_id, flags.c.priority)
+    query = query.where(LIVE_CRITICAL, flags.c.raised_at >= since)
+    return [
+        tuple(row)
+        for row in connection.execute(query.order_by(flags.c.raised_at.desc()).limit(limit))
+    ]

@@ -1,0 +1,79 @@
+"""Templates in, pages out."""
+
+from collections.abc import Sequence
+from http import HTTPStatus
+from pathlib import Path
+from urllib.parse import urlencode
+
+import jinja2
+from fastapi import Request, Response
+from fastapi.responses import HTMLResponse
+
+from driftband import __version__
+from driftband.errors import Fault
+from driftband.web import wording
+
+# What a redirect may say was done. A link can choose among these, but cannot add its own words.
+CONFIRMATIONS = {
+    "acknowledged": "Acknowledged.",
+    "resolved": "Resolved.",
+    "dismissed": "Dismissed.",
+    "open": "Reopened.",
+    "noted": "The note was added.",
+    "excluded": "The measurement is excluded from the analysis.",
+    "restored": "The measurement is back in the analysis.",
+    "rule": "The rule was saved.",
+    "sweep": "A sweep was requested.",
+    "discarded": "The file was discarded. Nothing was imported.",
+}
+
+
+def link(path: str, **parameters: object) -> str:
+    given = {name: value for name, value in parameters.items() if value not in (None, "")}
+    return f"{path}?{urlencode(given, doseq=True)}" if given else path
+
+
+_templates = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+_templates.globals |= {"link": link, "version": __version__}
+_templates.filters |= {
+    "ago": wording.ago,
+    "counted": wording.counted,
+    "exact": wording.exact,
+    "grouped": "{:,}".format,
+    "moment": wording.moment,
+    "number": wording.number,
+    "probability": wording.probability,
+    "resolved": wording.resolved,
+    "words": wording.words,
+}
+
+
+def render(request: Request, template: str, status: int = 200, **context: object) -> Response:
+    state = request.state
+    query = [pair for pair in request.query_params.multi_items() if pair[0] != "done"]
+    shared = {
+        "request": request,
+        "here": request.url.path + (f"?{urlencode(query)}" if query else ""),
+        "confirmation": CONFIRMATIONS.get(request.query_params.get("done", "")),
+        "csrf_token": getattr(state, "csrf_token", ""),
+        "signed_in": getattr(state, "signed_in", False),
+        "may_review": getattr(state, "may_review", True),
+        "may_upload": getattr(state, "may_upload", True),
+    }
+    page = _templates.get_template(template).render(shared | context)
+    # An error may quote a lone surrogate from the request.
+    return HTMLResponse(page.encode(errors="replace"), status, {"Cache-Control": "no-cache"})
+
+
+def error_page(
+    request: Request, status: int, detail: str, faults: Sequence[Fault] = ()
+) -> Response:
+    phrase = "That cannot be used" if status == 422 else HTTPStatus(status).phrase.capitalize()
+    return render(request, "error.html", status, phrase=phrase, detail=detail, faults=faults)
