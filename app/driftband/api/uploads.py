@@ -10,20 +10,21 @@ from starlette.datastructures import UploadFile
 from driftband.errors import InvalidInput
 
 _FILE = {"type": "string", "format": "binary"}
-UPLOAD_BODY: dict[str, Any] = {
-    "requestBody": {
-        "required": True,
-        "description": "CSV, TSV, space-separated text, JSON, NDJSON, xlsx, Parquet, or gzip of "
-        "the text forms. The format is told from the bytes.",
-        "content": {
-            "multipart/form-data": {
-                "schema": {"type": "object", "properties": {"file": _FILE}, "required": ["file"]}
-            },
-            "application/octet-stream": {"schema": _FILE},
-        },
+
+
+def upload_body(example: str) -> dict[str, Any]:
+    """The `openapi_extra` of a route that calls `read_upload`, with an example in CSV."""
+    form = {"type": "object", "properties": {"file": _FILE}, "required": ["file"]}
+    content = {
+        "multipart/form-data": {"schema": form},
+        "text/csv": {"schema": {"type": "string"}, "example": example},
+        "application/octet-stream": {"schema": _FILE},
     }
-}
-"""The `openapi_extra` of a route that calls `read_upload`."""
+    description = (
+        "CSV, TSV, space-separated text, JSON, NDJSON, xlsx, Parquet, or gzip of the text forms. "
+        "The format is told from the bytes."
+    )
+    return {"requestBody": {"required": True, "description": description, "content": content}}
 
 
 @dataclass(frozen=True)

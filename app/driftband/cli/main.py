@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from driftband import __version__
-from driftband.cli import analyze, demo, findings, serve
+from driftband.cli import analyze, demo, findings, imports, serve
 from driftband.cli.common import say
 from driftband.errors import DriftbandError
 
@@ -20,6 +20,7 @@ app = typer.Typer(
 app.command()(serve.serve)
 app.command()(demo.demo)
 app.command()(analyze.analyze)
+app.command("import")(imports.import_file)
 app.command()(findings.sweep)
 app.command()(findings.flags)
 

@@ -1,0 +1,150 @@
+"""Importing a file of measurements or of rules: stored whole or not at all."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+from sqlalchemy import Connection
+
+from driftband.errors import MAX_FAULTS, Conflict, Fault, InvalidInput, Notice
+from driftband.ingest.fields import fault_of
+from driftband.ingest.files import (
+    FileRules,
+    Progress,
+    Reading,
+    ReadOptions,
+    Source,
+    read_measurements,
+    read_rules,
+)
+from driftband.ingest.files.faults import refusal, some
+from driftband.ingest.rules import Described, RuleChange, put_rules
+from driftband.ingest.write import OnConflict, Written, write_measurements
+from driftband.store import fleet
+from driftband.store.database import Database
+
+_READING_SHARE = 0.2
+_RULE_CHANGES = TypeAdapter(list[RuleChange])
+
+
+@dataclass(frozen=True)
+class Imported:
+    received: int
+    created: int
+    duplicates: int
+    replaced: int
+    dry_run: bool
+    reading: Reading
+    warnings: list[Notice]
+    """Those of the reading, then those of the writing."""
+    conflicts: int = 0
+    """Only a dry run counts them: a real import raises Conflict."""
+    first_conflicts: list[Fault] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class ImportedRules:
+    received: int
+    dry_run: bool
+    reading: Reading
+    warnings: list[Notice]
+    rules: list[Described]
+
+
+def import_measurements(
+    database: Database,
+    source: Source,
+    options: ReadOptions,
+    *,
+    actor: str,
+    on_conflict: OnConflict = "error",
+    dry_run: bool = False,
+    progress: Progress | None = None,
+) -> Imported:
+    """A dry run does all the work and then undoes it, so its counts are the real ones."""
+    report = progress or (lambda share: None)
+    read = read_measurements(source, options, lambda share: report(share * _READING_SHARE))
+    total = len(read.measurements.frame)
+
+    def write(policy: OnConflict) -> Written:
+        with database.write(commit=not dry_run) as connection:
+            return write_measurements(
+                connection,
+                read.measurements,
+                actor=actor,
+                on_conflict=policy,
+                progress=lambda done: report(_READING_SHARE + (1 - _READING_SHARE) * done / total),
+            )
+
+    conflicts, first_conflicts = 0, []
+    try:
+        written = write(on_conflict)
+    except Conflict as conflict:
+        if not dry_run:
+            raise
+        # The refusal stops at the first few; replacing goes through them all.
+        written = write("replace")
+        conflicts, first_conflicts, written.replaced = written.replaced, conflict.faults, 0
+        message = (
+            f"The import would be refused: {conflicts:,} values differ from those of the same "
+            "measurements. To correct them, use on_conflict=replace; a replicate needs its own "
+            "test_id."
+        )
+        written.warnings.append(Notice("would_conflict", message))
+    report(1)
+    return Imported(
+        written.received,
+        written.created,
+        written.duplicates,
+        written.replaced,
+        dry_run,
+        read.reading,
+        read.reading.warnings + written.warnings,
+        conflicts,
+        first_conflicts,
+    )
+
+
+def import_rules(
+    database: Database, source: Source, options: ReadOptions, *, actor: str, dry_run: bool = False
+) -> ImportedRules:
+    """Merge a file's rules as `put_rules` does; a fault names its row and column."""
+    read = read_rules(source, options)
+    try:
+        changes = rule_changes(read.rules)
+        with database.write(commit=not dry_run) as connection:
+            rules = put_rules(connection, changes, actor)
+            warnings = read.reading.warnings + unmatched_rules(connection, rules)
+    except InvalidInput as error:
+        faults = [_in_file(fault, read) for fault in error.faults]
+        raise refusal(faults, len(faults)) from None
+    return ImportedRules(len(changes), dry_run, read.reading, warnings, rules)
+
+
+def unmatched_rules(connection: Connection, rules: Sequence[Described]) -> list[Notice]:
+    """A limit under a misspelt metric guards nothing. Rules ahead of all data are usual."""
+    ids = {rule["part_type_id"] for rule in rules}
+    metrics = {id_: fleet.metrics_of(connection, id_) for id_ in ids}
+    unmatched = [
+        rule["metric"]
+        for rule in rules
+        if rule["metric"]
+        and (known := metrics[rule["part_type_id"]])
+        and rule["metric"] not in known
+    ]
+    message = f"No measurements are named {some(unmatched)}. Check the spelling and letter case."
+    return [Notice("rules_without_series", message)] if unmatched else []
+
+
+def rule_changes(rules: Sequence[Mapping[str, Any]]) -> list[RuleChange]:
+    try:
+        return _RULE_CHANGES.validate_python(rules)
+    except ValidationError as error:
+        faults = [fault_of(item, item["loc"]) for item in error.errors()[:MAX_FAULTS]]
+        raise InvalidInput(str(replace(faults[0], record=None)), faults=faults) from None
+
+
+def _in_file(fault: Fault, read: FileRules) -> Fault:
+    row = None if fault.record is None else read.rows[fault.record]
+    return replace(fault, record=None, row=row, column=read.reading.columns.get(fault.field or ""))
