@@ -120,9 +120,8 @@ def part_type_notices(counts: Mapping[Misfit, int], series_total: int) -> list[N
     notices = []
     for misfit, (found, advice) in _WORDS.items():
         count = counts.get(misfit, 0)
-        expected = _CHANCE_RATE * series_total if misfit & _BY_CHANCE else 0
-        # As many as chance explains say nothing about the part type; the series still show them.
-        if count > expected + 3 * expected**0.5:
+        # As few as chance explains say nothing about the part type; the series still show them.
+        if count > (_CHANCE_RATE * series_total if misfit & _BY_CHANCE else 0):
             message = f"In {count:,} of {series_total:,} series, {found}. {advice}"
             notices.append(Notice(misfit.code, message))
     return notices

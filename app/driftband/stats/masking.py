@@ -42,8 +42,8 @@ def find_masked(
 ) -> Masked:
     """Extreme points inside their band that lie outside the band fitted without them.
 
-    The refit also leaves out the series' other wild points, and is not held to `min_points`:
-    the series as a whole has met it. Where the rest is constant or an exact line, the band is
+    Wild points that hide each other are left out together. The refit is not held to `min_points`,
+    which the series as a whole has met. Where the rest is constant or an exact line, the band is
     that line.
     """
     # One metric's test can make one of n components critical from about p = 0.05 / n. Among the
@@ -88,7 +88,8 @@ def _without(batch: SeriesBatch, points: Ints, set_aside: Bools) -> tuple[Series
     starts = np.cumsum(counts) - counts
     shift = batch.offsets[parent] - starts
     source = np.arange(counts.sum()) + np.repeat(shift, counts)
-    kept = ~set_aside[source]
+    is_wild = np.bincount(refit, set_aside[points]) > 0
+    kept = ~(set_aside[source] & np.repeat(is_wild, counts))
     kept[points - shift[refit]] = False
     offsets = np.concatenate([[0], np.cumsum(kept)[starts + counts - 1]])
     return SeriesBatch(batch.ages[source[kept]], batch.values[source[kept]], offsets), parent, refit

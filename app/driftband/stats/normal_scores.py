@@ -6,6 +6,8 @@ from scipy import special
 from driftband.stats.arrays import Floats, Ints
 
 SMALLEST_P = 1e-300
+LONE_DEPARTURE = 40.0
+"""The score of a lone reading among equal ones, which offer no σ. Other scores end near 37."""
 _EXPANSION_DEGREES = 20
 
 
@@ -21,8 +23,16 @@ def score_of_p(p_value: Floats) -> Floats:
 def score_of_t(t: Floats, degrees: Floats) -> Floats:
     """Hill's (1970) expansion, to two terms. Good in the far tail from 20 degrees of freedom."""
     shifted = degrees - 0.5
-    square = shifted * np.log1p(t * t / degrees)
-    return np.copysign(np.sqrt(square) * (1 + (square + 3) / (48 * shifted * shifted)), t)
+    square = t * t
+    square *= 1 / degrees
+    np.log1p(square, out=square)
+    square *= shifted
+    score = np.sqrt(square)
+    square += 3
+    square *= 1 / (48 * shifted * shifted)
+    square += 1
+    score *= square
+    return np.copysign(score, t, out=score)
 
 
 def t_tail(t: Floats, degrees: Floats) -> Floats:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from driftband.stats.arrays import Bools, Floats, Ints
-from driftband.stats.normal_scores import any_of, p_of_score, t_tail
+from driftband.stats.normal_scores import LONE_DEPARTURE, any_of, p_of_score, score_of_p, t_tail
 
 Scores = NDArray[np.floating]
 
@@ -23,6 +23,10 @@ _CONTRIBUTING_SCORE = 2.75
 CONTRIBUTING_P = float(2 * special.ndtr(-_CONTRIBUTING_SCORE))
 # Two windows of scores: too rare for healthy normal metrics, too mild for gross faults.
 _SHOULDER = (3.25, 4.25, 5.25)
+# Heavy tails raise the bar by no more than this, so that they cannot excuse a gross fault.
+_MAX_DISCOUNT = 2.25
+# Lone departures in this many components show coarse instruments rather than faults.
+_COMMON_DEPARTURES = 4
 _FEWEST_PEERS, _ENOUGH_PEERS = 4, 20
 
 
@@ -35,7 +39,7 @@ class HeavyTail:
 
     def p_values(self, size: Floats) -> Floats:
         extra = self.share * np.exp(-self.decay * np.maximum(size - _SHOULDER[0], 0))
-        return np.minimum(p_of_score(size) + extra, 1.0)
+        return np.minimum(p_of_score(size) + extra, p_of_score(np.maximum(size - _MAX_DISCOUNT, 0)))
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,8 @@ class Ranking:
     broad_p_value: Floats
     metrics: Ints
     heavy_tail: HeavyTail
+    departure_score: float
+    """What a score of `LONE_DEPARTURE` counts for in this part type."""
 
 
 def rank_components(series: Ints, component: Ints, score: Scores) -> Ranking:
@@ -57,6 +63,12 @@ def rank_components(series: Ints, component: Ints, score: Scores) -> Ranking:
     """
     ids, index = _number(component)
     size = np.abs(score)
+    departures = np.flatnonzero(size == LONE_DEPARTURE)
+    departure_score = LONE_DEPARTURE
+    departing = len(np.unique(index[departures]))
+    if departing >= _COMMON_DEPARTURES:
+        departure_score = float(score_of_p(np.array(departing / len(size))))
+        size[departures] = departure_score
     metrics = np.bincount(index, minlength=len(ids))
     peak = np.zeros(len(ids), dtype=size.dtype)
     np.maximum.at(peak, index, size)
@@ -71,7 +83,9 @@ def rank_components(series: Ints, component: Ints, score: Scores) -> Ranking:
     tail = _heavy_tail(large_size[ordinary[large_index]], int(metrics[ordinary].sum()))
     peak_p = any_of(tail.p_values(peak.astype(np.float64)), metrics)
     p_value = _either(np.minimum(peak_p, broad_p), metrics)
-    return Ranking(ids, _benjamini_hochberg(p_value), p_value, peak_p, broad_p, metrics, tail)
+    return Ranking(
+        ids, _benjamini_hochberg(p_value), p_value, peak_p, broad_p, metrics, tail, departure_score
+    )
 
 
 def critical_findings(
@@ -97,6 +111,7 @@ def critical_findings(
     entries = np.flatnonzero(np.isin(component, critical))
     owner = np.searchsorted(ranking.component, component[entries])
     size, metrics = np.abs(score[entries]).astype(np.float64), ranking.metrics[owner]
+    size[size == LONE_DEPARTURE] = ranking.departure_score
     alone = _either(any_of(ranking.heavy_tail.p_values(size), metrics), metrics) <= cutoff
     together = _either(ranking.broad_p_value[owner], metrics) <= cutoff
     decisive = alone | (together & (size >= _CONTRIBUTING_SCORE))

@@ -6,7 +6,7 @@ import numpy as np
 
 from driftband.stats.arrays import Bools, Floats, Ints
 from driftband.stats.batch import Block
-from driftband.stats.deleted_residuals import scaled_values, weighted_line
+from driftband.stats.deleted_residuals import detrend, scaled_values
 from driftband.stats.normal_scores import score_of_t
 from driftband.stats.repeats import Groups, within_correlation
 
@@ -17,6 +17,7 @@ _VARIANCE_SCORE = 2.6
 # Weights stop here, so that a fit at its bound does not hinge on the points at age 0.
 _MAX_GROWTH = 1000.0
 _MIN_KURTOSIS_POINTS = 20
+_MIN_PATHS = 4
 
 
 class ResidualChecks(NamedTuple):
@@ -36,16 +37,17 @@ def check_residuals(
     count = np.maximum(block.counts, 8).astype(np.float64)
     weights = mask / (1 + np.minimum(growth, _MAX_GROWTH)[:, None] * positions)
     roots = np.sqrt(weights)
-    line = weighted_line(positions, scaled_values(block.values, mask)[0], weights)
-    bend = _unit(weighted_line(positions, positions * positions, weights).residuals * roots)
+    line = detrend(positions, scaled_values(block.values, mask)[0], weights)
+    bend = _unit(detrend(positions, positions * positions, weights).residuals * roots)
     residuals = line.residuals * roots
     bending = np.vecdot(bend, residuals)
     # The other tests look at what the curve leaves, so that one fault draws one warning.
     residuals -= bend * bending[:, None]
     error = np.vecdot(residuals, residuals)
-    has_scatter = error > 1e-26 * count
-    sigma = np.sqrt(np.maximum(error, 1e-26 * count) / (count - 3))
-    left = 1 - line.mean_variance * weights - bend * bend
+    rounding = 1e-30 * count + 1e-24 * (bending**2 + line.slope**2 * line.spread[:, 0])
+    has_scatter = error > rounding
+    sigma = np.sqrt(np.maximum(error, rounding) / (count - 3))
+    left = 1 - line.mean_variance() * weights - bend * bend
     errors = residuals / (sigma[:, None] * np.sqrt(np.maximum(left, 1e-6)))
     squares = errors * errors
 
@@ -63,18 +65,23 @@ def check_residuals(
         bending / (sigma * np.sqrt(sandwich) * inflation(errors, bend)), count - 3
     )
 
+    if groups is not None:
+        own = _curvature_within(groups, positions[repeated], line.residuals[repeated])
+        curvature[repeated] = np.maximum(np.abs(curvature[repeated]), own)
+
     second = np.maximum(squares.sum(axis=1) / count, 1e-12)
     skewness = np.vecdot(squares, errors) / count / second**1.5
     kurtosis = np.vecdot(squares, squares) / count / second**2
     skew_score = _skewness_score(skewness, count)
     kurtosis_score = _kurtosis_score(kurtosis, count) * (count >= _MIN_KURTOSIS_POINTS)
     if groups is not None:
-        correlation = np.zeros(len(count))
-        correlation[repeated], companions = within_correlation(groups, errors[repeated])
-        others = np.zeros(len(count))
-        others[repeated] = companions
-        skew_score = _skewness_score(skewness, np.maximum(count / (1 + others * correlation**3), 8))
-        kurtosis_score /= np.sqrt(1 + others * correlation**4)
+        # Correlated repeats show the shape no better than fewer independent points would.
+        correlation, companions = within_correlation(groups, errors[repeated])
+        fewer = np.maximum(count[repeated] / (1 + companions * correlation**2), 8)
+        skew_score[repeated] = _skewness_score(skewness[repeated], fewer)
+        kurtosis_score[repeated] = _kurtosis_score(kurtosis[repeated], fewer) * (
+            fewer >= _MIN_KURTOSIS_POINTS
+        )
     non_normal = np.maximum(np.abs(skew_score), np.abs(kurtosis_score)) > _SHAPE_SCORE
 
     contrast = _variance_contrast(positions, weights, mask, growth)
@@ -100,12 +107,12 @@ def _unit(rows: Floats) -> Floats:
 def _variance_contrast(positions: Floats, weights: Floats, mask: Floats, growth: Floats) -> Floats:
     """How a term in age² would change the relative variances, beyond what σ and ρ can."""
     squared = positions * positions
-    free = weighted_line(positions, squared, weights * weights).residuals * weights
+    contrast = detrend(positions, squared, weights * weights).residuals * weights
     # At its bound ρ can grow no further, so there only σ can absorb the term.
-    relative = squared * weights
-    bound = (relative - (relative.sum(axis=1) / mask.sum(axis=1))[:, None]) * mask
-    distinct = np.vecdot(free, free) > 1e-18
-    return _unit(np.where(((growth >= _MAX_GROWTH) & distinct)[:, None], bound, free))
+    bound = np.flatnonzero((growth >= _MAX_GROWTH) & (np.vecdot(contrast, contrast) > 1e-18))
+    relative, mask = squared[bound] * weights[bound], mask[bound]
+    contrast[bound] = (relative - (relative.sum(axis=1) / mask.sum(axis=1))[:, None]) * mask
+    return _unit(contrast)
 
 
 def _design_effect(groups: Groups, terms: Floats) -> Floats:
@@ -113,6 +120,34 @@ def _design_effect(groups: Groups, terms: Floats) -> Floats:
     sums = groups.reduce(np.add, terms)
     sums -= groups.sizes * (groups.row_sums(sums) / groups.row_sums(groups.sizes))[groups.row]
     return np.maximum(groups.row_sums(sums * sums) / (np.vecdot(terms, terms) + 1e-300), 1)
+
+
+def _curvature_within(groups: Groups, positions: Floats, residuals: Floats) -> Floats:
+    """Whether components' own paths bend the same way, as a normal score.
+
+    Paths that each end in a steep rise, at different ages, can pool into a nearly straight cloud.
+    """
+
+    def sums(terms: Floats) -> Floats:
+        return np.add.reduceat(terms, groups.starts)
+
+    def spread(of_groups: Floats) -> Floats:
+        return np.repeat(of_groups, groups.sizes)
+
+    age = positions.ravel()[groups.cells]
+    age -= spread(sums(age) / groups.sizes)
+    bend = age * age
+    scatter = sums(bend)
+    bend -= age * spread(sums(bend * age) / (scatter + 1e-300)) + spread(scatter / groups.sizes)
+    length = np.sqrt(sums(bend * bend))
+    has_bend = length > 1e-6 * scatter + 1e-12
+    bending = has_bend * sums(bend * residuals.ravel()[groups.cells]) / np.maximum(length, 1e-12)
+    # Student's t of the components' bends, which holds whatever the correlation within them.
+    count = groups.row_sums(has_bend * 1.0)
+    total, degrees = groups.row_sums(bending), np.maximum(count - 1, 1)
+    error = np.maximum(count * groups.row_sums(bending * bending) - total * total, 1e-24 * count**2)
+    t = np.abs(total) * np.sqrt(degrees / (error + 1e-300))
+    return np.where(count >= _MIN_PATHS, score_of_t(t, degrees), 0)
 
 
 def _unskewed(score: Floats, skewness: Floats) -> Floats:

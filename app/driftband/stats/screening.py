@@ -1,6 +1,6 @@
 """A p-value for each measurement, and one piece of evidence for each component of a series."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from driftband.stats.arrays import Bools, Floats, Ints
 from driftband.stats.batch import Block, SeriesBatch
-from driftband.stats.deleted_residuals import Rows, Scores, deleted_scores, weighted_line
+from driftband.stats.deleted_residuals import Rows, Scores, deleted_scores, detrend
 from driftband.stats.fit import Fits, Status
-from driftband.stats.normal_scores import p_of_score, score_of_p
+from driftband.stats.normal_scores import LONE_DEPARTURE, p_of_score, score_of_p
 from driftband.stats.repeats import Groups, component_scores, has_repeats
 from driftband.stats.resolution import reading_steps
 
@@ -18,6 +18,8 @@ from driftband.stats.resolution import reading_steps
 MIN_POINTS = 4
 # The chance that a healthy series has a point set aside.
 _SET_ASIDE_LEVEL = 0.01
+# So many σ off, a point can blunt the search for other suspects.
+_OVERWHELMING = 20
 # Standard deviation of the central three quarters of a standard normal.
 _TRIMMED_SD = 0.607
 
@@ -50,10 +52,13 @@ def screen(batch: SeriesBatch, components: Ints, fits: Fits) -> Screening:
     evidence = np.zeros(len(point_scores), dtype=np.float32)
     set_aside = np.zeros(len(point_scores), dtype=np.bool_)
     for block in batch.blocks(np.flatnonzero(is_fitted)):
-        scores, standardized, wild = _score_block(block)
+        steps, doubtful = reading_steps(block)
+        scores, standardized, wild = _score_block(block, steps)
         points = block.points[block.present]
         point_scores[points] = evidence[points] = scores[block.present]
         set_aside[block.points[wild]] = True
+        departures = block.points[doubtful & wild]
+        evidence[departures] = np.copysign(LONE_DEPARTURE, evidence[departures])
         repeated = np.flatnonzero(has_repeats(block, components))
         if len(repeated):
             points = block.points[repeated]
@@ -63,6 +68,8 @@ def screen(batch: SeriesBatch, components: Ints, fits: Fits) -> Screening:
             is_evidence[points] = False
             is_evidence[first] = True
             evidence[first] = component_scores(groups, scores[repeated], standardized[repeated])
+            lone = groups.reduce(np.add, (doubtful & wild)[repeated] * 1.0) > 0
+            evidence[first[lone]] = np.copysign(LONE_DEPARTURE, evidence[first[lone]])
     return Screening(
         point_scores,
         set_aside,
@@ -78,9 +85,9 @@ def age_positions(block: Block) -> Floats:
     return positions / positions.max(axis=1, keepdims=True)
 
 
-def _score_block(block: Block) -> tuple[Floats, Floats, Bools]:
+def _score_block(block: Block, steps: Floats) -> tuple[Floats, Floats, Bools]:
     """Scores, standardized residuals and the points set aside."""
-    rows = Rows(age_positions(block), block.values, block.present, reading_steps(block))
+    rows = Rows(age_positions(block), block.values, block.present, steps)
     scores, standardized = np.zeros((2, *block.present.shape))
     wild = np.zeros_like(block.present)
     enough = np.flatnonzero(block.counts >= MIN_POINTS)
@@ -92,7 +99,21 @@ def _score_block(block: Block) -> tuple[Floats, Floats, Bools]:
     return scores, standardized, wild
 
 
-def _score_rows(rows: Rows, counts: Ints) -> tuple[Floats, Floats, Bools]:
+def _score_rows(rows: Rows, counts: Ints, passes: int = 3) -> tuple[Floats, Floats, Bools]:
+    """Go again where wild points may have hidden a milder group of outliers."""
+    scores, standardized, wild = _score_once(rows, counts)
+    some = np.flatnonzero(wild.any(axis=1))
+    overwhelming = (wild[some] & (np.abs(standardized[some]) > _OVERWHELMING)).any(axis=1)
+    again = some[overwhelming]
+    if passes > 1 and len(again):
+        rest = rows.present[again] & ~wild[again]
+        found = _score_rows(replace(rows.take(again), present=rest), rest.sum(axis=1), passes - 1)
+        for whole, part in zip((scores, standardized, wild), found, strict=True):
+            whole[again] = np.where(rest, part, whole[again])
+    return scores, standardized, wild
+
+
+def _score_once(rows: Rows, counts: Ints) -> tuple[Floats, Floats, Bools]:
     """Outliers hide each other, so suspects are judged again, together, against the rest."""
     first = deleted_scores(rows, rows.present)
     scores, standardized = first.scores, first.standardized
@@ -126,7 +147,7 @@ def _resistant_suspects(first: Scores, present: Bools, counts: Ints, gate: Float
     keep = counts - counts // 4
     cutoff = np.sort(distance, axis=1)[np.arange(len(counts)), keep - 1]
     weights = first.weights * (distance <= cutoff[:, None])
-    residuals = weighted_line(first.ages, first.residuals, weights).residuals
+    residuals = detrend(first.ages, first.residuals, weights).residuals
     squares = residuals * residuals
     variance = np.vecdot(weights, squares) / ((keep - 2) * _TRIMMED_SD**2)
     beyond_scatter = squares * first.weights > gate**2 * variance[:, None]
