@@ -1,0 +1,5 @@
+"""A- and B-basis values from tests and models."""
+
+from driftband.api.methods.basis.routes import router
+
+__all__ = ["router"]

@@ -1,0 +1,271 @@
+"""Basis values: the paper's example and Table 2, R's quantreg, and the calibrated method."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from driftband.errors import InvalidInput
+from driftband.stats.arrays import Floats
+from driftband.stats.basis.calibrated import calibrated_bound
+from driftband.stats.basis.coverage import STUDENTIZED_COVERAGE, TESTS_EACH
+from driftband.stats.basis.design import Layout, build_design
+from driftband.stats.basis.fit import weigh
+from driftband.stats.basis.formulations import Formulation, Prediction
+from driftband.stats.basis.goodness import goodness
+from driftband.stats.basis.paper_bounds import studentized_bound
+from driftband.stats.basis.values import Options, basis_values, normal_basis_values
+from tests.needs import run_r
+from validation.basis_studies import Study, hanson_koopmans_bounds, hanson_koopmans_factor, simulate
+from validation.report import Report
+
+TITLE = "Basis values"
+
+PAPER_TABLE_2 = {
+    5: (32.6, 39.4, 39.9, 41.5),
+    10: (72.2, 78.1, 82.8, 85.8),
+    20: (89.9, 92.0, 94.6, 95.4),
+    50: (95.4, 96.6, 97.6, 98.0),
+}
+# Coverage varies more from study to study when there are few formulations.
+RUNS = {5: 1000, 10: 600, 20: 400, 50: 200}
+TARGET = 93.0
+# (description, scatter, models, whether the calibrated method's assumptions roughly hold)
+SCENARIOS = (
+    ("the paper's", "weibull", "perfect", True),
+    ("useless models", "weibull", "useless", True),
+    ("rough models: 10% high, with 2% error in mean and 30% in sd", "weibull", "rough", True),
+    ("models that understate the sd where they overstate the mean", "weibull", "flattering", True),
+    ("3 up to the stated number of tests, rough models", "unequal", "rough", True),
+    ("tests rounded to 0.25, rough models", "rounded", "rough", True),
+    ("normal, rough models", "normal", "rough", True),
+    ("skewed right (lognormal, skewness 1.75), rough models", "right", "rough", True),
+    ("skewed left (its mirror image), rough models", "left", "rough", True),
+    ("heavy tails (t, 4 degrees of freedom), rough models", "heavy", "rough", True),
+    ("one model 1.5 sd too high; that formulation only", "weibull", "one_wrong", False),
+    ("half skewed left and half right, rough models", "mixed", "rough", False),
+    ("5% of specimens 5 sd weaker, rough models", "weak_5", "rough", False),
+    ("12% of specimens 5 sd weaker, rough models", "weak_12", "rough", False),
+    ("3 batches that hold half the variance, rough models", "batches", "rough", False),
+)
+# (level, formulations, tests, runs)
+SCENARIO_SIZES = ((0.1, 10, 5, 300), (0.1, 20, 20, 100), (0.01, 30, 10, 100))
+SCENARIO_FLOOR = 90.0
+
+
+@dataclass(frozen=True)
+class Score:
+    coverage: float
+    """Percent."""
+    error: float
+    """The coverage's standard error."""
+    distance: float
+    """From the bound up to the true percentile, on average."""
+
+
+def run(report: Report, quick: bool) -> None:
+    _published(report)
+    _against_quantreg(report)
+    if not quick:
+        _table_2(report)
+        _other_data(report)
+        _other_methods(report)
+
+
+def _published(report: Report) -> None:
+    report.text(
+        "### Published values\n\n"
+        "The paper's appendix uses the range as its spread, and misprints 16.7 − 10.1 as 6.5. The "
+        "factors from CMH-17-1G and from Vangel (1994) are as the tests of the R package cmstatr "
+        "quote them."
+    )
+    example = Formulation(
+        "example", np.array([10.1, 12.3, 14.5, 16.7]), [Prediction.from_limits(12.4, 16.8)]
+    )
+    design = build_design([example], Layout(2, spread="range"))
+    printed = np.column_stack(
+        [
+            [10.1, 12.3, 10.1, 14.5, 10.1, 16.7, 12.3, 14.5, 12.3, 16.7, 14.5, 16.7],
+            np.tile([1, 14.6, 4.4], (12, 1)),
+            np.repeat([15.6, 14.5, 13.4, 13.4, 12.3, 11.2], 2),
+            np.repeat([2.2, 4.4, 2.2, 6.6, 4.4, 2.2], 2),
+        ]
+    )
+    gap = np.abs(np.column_stack([design.response, design.matrix]) - printed).max()
+    rows = [("largest difference in the example's 12 × 6 table", "appendix", 0.0, gap, 1e-12)]
+    for count, factor in ((5, 3.408), (10, 2.355), (20, 1.927), (30, 1.778)):
+        tests = np.arange(count, dtype=float)
+        (value,) = normal_basis_values([Formulation("", tests)], 0.9, 0.95)
+        ours = (tests.mean() - value) / tests.std(ddof=1)
+        rows.append((f"normal B-basis factor, n = {count}", "CMH-17-1G", factor, ours, 2e-3))
+    for count, factor in ((5, 6.1981307), (11, 2.0312134), (21, 1.2048089)):
+        ours = hanson_koopmans_factor(count, (count + 1) // 2, 0.1, 0.95)
+        rows.append((f"Hanson–Koopmans factor, median of {count}", "Vangel", factor, ours, 1e-5))
+    report.compare(rows)
+
+
+def _against_quantreg(report: Report) -> None:
+    report.text("### The objective against R's quantreg\n\nSimulated: 18 formulations of 5 tests.")
+    groups = simulate(np.random.default_rng(1), 18, 5).groups
+    cases = [
+        (level, weighting, size, weigh(build_design(groups, Layout(size)), weighting))
+        for level, weighting, size in (
+            (0.1, "none", 4),
+            (0.1, "least_squares", 4),
+            (0.1, "least_absolute_deviation", 4),
+            (0.5, "least_squares", 2),
+            (0.9, "least_squares", 0),
+        )
+    ]
+    theirs = run_r(
+        # rq's own $rho leaves the weights out.
+        "sapply(input, function(p) {\n"
+        "r <- p$y - p$x %*% coef(suppressWarnings(rq(p$y ~ p$x - 1, p$tau, weights = p$w)))\n"
+        "weighted.mean(r * (p$tau - (r < 0)), p$w)})",
+        {
+            str(index): {
+                "x": fit.design.matrix.tolist(),
+                "y": fit.design.response.tolist(),
+                "w": fit.weights.tolist(),
+                "tau": level,
+            }
+            for index, (level, _, _, fit) in enumerate(cases)
+        },
+        ["quantreg"],
+    )
+    report.compare(
+        (f"τ = {tau}, r = {size}, weights `{name}`", "rq", v, goodness(fit, tau).objective, 1e-10)
+        for (tau, name, size, fit), v in zip(cases, theirs, strict=True)
+    )
+
+
+def _studentized(study: Study, level: float = 0.1) -> Floats:
+    regression = weigh(build_design(study.groups, Layout()), "least_squares")
+    quantiles = regression.design.points @ regression.solve(level)
+    return studentized_bound(regression, quantiles, regression.sparsity(level), level, 0.95).values
+
+
+def _score(studies: list[Study], bounds: list[Floats], counted: slice = slice(None)) -> Score:
+    distances = (np.array([study.percentiles for study in studies]) - bounds)[:, counted]
+    covered = 100 * (distances > 0).mean(axis=1)
+    return Score(covered.mean(), covered.std() / np.sqrt(len(covered)), distances.mean())
+
+
+def _table_2(report: Report) -> None:
+    coverages, distances, errors = [], [], []
+    for formulations, printed in PAPER_TABLE_2.items():
+        for column, tests in enumerate(TESTS_EACH):
+            cell = f"{formulations} × {tests}"
+            generator = np.random.default_rng([2, formulations, tests])
+            studies = [simulate(generator, formulations, tests) for _ in range(RUNS[formulations])]
+            paper = _score(studies, [_studentized(study) for study in studies])
+            ours = _score(
+                studies, [calibrated_bound(s.groups, 0.1, 0.95, seed=0).values for s in studies]
+            )
+            normal = _score(studies, [normal_basis_values(s.groups, 0.9, 0.95) for s in studies])
+            ranks = [hanson_koopmans_bounds([group.tests for group in s.groups]) for s in studies]
+            koopmans = min(
+                (_score(studies, [bounds[:, j] for bounds in ranks]) for j in range(tests - 1)),
+                key=lambda score: score.distance,
+            )
+            quoted = STUDENTIZED_COVERAGE[formulations][column]
+            report.check(
+                abs(paper.coverage - quoted) <= 0.6,
+                f"{cell}: warnings quote {quoted}%, and {paper.coverage:.1f}% was measured",
+            )
+            report.check(ours.coverage >= TARGET, f"{cell}: calibrated covers {ours.coverage:.1f}%")
+            if formulations >= 20:
+                report.check(ours.distance <= koopmans.distance, f"{cell}: below Hanson–Koopmans")
+            scores = (paper, ours, normal, koopmans)
+            coverages.append((cell, printed[column], *(f"{s.coverage:.1f}" for s in scores)))
+            distances.append((cell, *(f"{s.distance:.2f}" for s in scores)))
+            errors.append((paper.error, ours.error))
+    names = ("`studentized`", "`calibrated`", "normal, one sample", "Hanson–Koopmans")
+    largest = np.max(errors, axis=0)
+    report.text(
+        "### The paper's Table 2\n\n"
+        "Simulated Weibull strengths, with shape 10 to 80 and scale 40 to 120, and models that "
+        f"know the true mean and standard deviation. {', '.join(map(str, RUNS.values()))} studies "
+        f"a cell for {', '.join(map(str, RUNS))} formulations. The table gives the percentage of "
+        "B-basis values below their formulation's true 10th percentile; 95 is nominal. Standard "
+        f"errors are at most {largest[0]:.1f} for `studentized` and {largest[1]:.1f} for "
+        f"`calibrated`, which must reach {TARGET:.0f} in every cell. The paper does not say how it "
+        "estimated the sparsity or treated negative weights, and its Ω depends on the units, so "
+        "its figures are matched in pattern only."
+    )
+    report.table(("formulations × tests", "the paper", *names), coverages)
+    report.text(
+        "The mean distance from the bound up to the true percentile; the tests' standard deviation "
+        "averages about 3. Hanson–Koopmans uses the lowest test and whichever other rank comes "
+        "closest in that cell. From 20 formulations on, `calibrated` must be no further away."
+    )
+    report.table(("formulations × tests", *names), distances)
+
+
+def _other_data(report: Report) -> None:
+    rows = []
+    for number, (description, scatter, models, assumed) in enumerate(SCENARIOS):
+        row = [description]
+        counted = slice(1) if models == "one_wrong" else slice(None)
+        for level, formulations, tests, runs in SCENARIO_SIZES:
+            if scatter == "unequal" and level < 0.1:
+                formulations = 40  # Enough tests for an A-basis value in every study.
+            generator = np.random.default_rng([3, number, formulations])
+            studies = [
+                simulate(generator, formulations, tests, level, scatter, models)
+                for _ in range(runs)
+            ]
+            bounds = [calibrated_bound(study.groups, level, 0.95, seed=0) for study in studies]
+            ours = _score(studies, [bound.values for bound in bounds], counted)
+            paper = _score(studies, [_studentized(study, level) for study in studies], counted)
+            warned = np.mean([any(not check.passed for check in b.checks) for b in bounds])
+            row.append(f"**{ours.coverage:.0f}** / {paper.coverage:.0f} / {100 * warned:.0f}")
+            if assumed:
+                report.check(
+                    ours.coverage >= SCENARIO_FLOOR,
+                    f"{description}, {formulations} × {tests}: {ours.coverage:.1f}%",
+                )
+        rows.append(row)
+    report.text(
+        "### Data unlike the paper's\n\n"
+        "Simulated, with the paper's means and standard deviations. Each cell gives the coverage "
+        "of **`calibrated`** / the coverage of `studentized` / the share of studies in which one "
+        "of the calibrated method's checks failed, all in percent. The last five rows break that "
+        f"method's assumptions; in the others it must reach {SCENARIO_FLOOR:.0f}. The A-basis "
+        "cell with unequal numbers of tests has 40 formulations."
+    )
+    report.table(
+        (
+            "data",
+            *(
+                f"{'B' if level == 0.1 else 'A'}-basis, {formulations} × {tests}, {runs} studies"
+                for level, formulations, tests, runs in SCENARIO_SIZES
+            ),
+        ),
+        rows,
+    )
+
+
+def _other_methods(report: Report) -> None:
+    runs, rows = 40, []
+    for formulations, tests in ((10, 5), (20, 20)):
+        generator = np.random.default_rng([4, formulations])
+        studies = [simulate(generator, formulations, tests) for _ in range(runs)]
+        for method in ("direct", "bootstrap"):
+            covered = []
+            for study in studies:
+                try:
+                    result = basis_values(study.groups, Options(method=method))
+                except InvalidInput:
+                    continue
+                covered += [
+                    group.basis_value < percentile
+                    for group, percentile in zip(result.groups, study.percentiles, strict=True)
+                    if group.basis_value is not None
+                ]
+            answered = len(covered) / runs / formulations
+            coverage = f"{np.mean(covered):.0%}" if answered > 0.25 else "too few to tell"
+            rows.append((f"`{method}`", f"{formulations} × {tests}", f"{answered:.0%}", coverage))
+    report.text(
+        f"### The paper's other two bounds\n\nIts simulation, B-basis, {runs} studies a row."
+    )
+    report.table(("method", "formulations × tests", "given a value", "coverage of those"), rows)
