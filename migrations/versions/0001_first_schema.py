@@ -12,6 +12,22 @@ TIME = sa.DateTime(timezone=True)
 
 def upgrade() -> None:
     op.create_table(
+        "alerts",
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("name", name=op.f("pk_alerts")),
+    )
+    op.create_table(
+        "api_keys",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("role", sa.Text(), nullable=False),
+        sa.Column("digest", sa.Text(), nullable=False),
+        sa.Column("created_at", TIME, nullable=False),
+        sa.Column("revoked_at", TIME, nullable=True),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_api_keys")),
+        sa.UniqueConstraint("digest", name=op.f("uq_api_keys_digest")),
+    )
+    op.create_table(
         "measurements",
         sa.Column("id", BIG_ID, autoincrement=False, nullable=False),
         sa.Column("series_id", sa.Integer(), nullable=False),
@@ -32,6 +48,22 @@ def upgrade() -> None:
         ["series_id", "component_id", "age", "test_id"],
         unique=True,
     )
+    op.create_table(
+        "messages",
+        sa.Column("id", BIG_ID, nullable=False),
+        sa.Column("delivery_id", sa.Text(), nullable=False),
+        sa.Column("target", sa.Text(), nullable=False),
+        sa.Column("type", sa.Text(), nullable=False),
+        sa.Column("data", sa.JSON(), nullable=False),
+        sa.Column("status", sa.Text(), nullable=False),
+        sa.Column("attempts", sa.Integer(), nullable=False),
+        sa.Column("last_error", sa.Text(), nullable=True),
+        sa.Column("created_at", TIME, nullable=False),
+        sa.Column("next_attempt_at", TIME, nullable=True),
+        sa.Column("sent_at", TIME, nullable=True),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_messages")),
+    )
+    op.create_index("ix_messages_status", "messages", ["status", "next_attempt_at"], unique=False)
     op.create_table(
         "part_types",
         sa.Column("id", sa.Integer(), nullable=False),
@@ -57,6 +89,47 @@ def upgrade() -> None:
         sa.Column("at", TIME, nullable=False),
         sa.Column("actor", sa.Text(), nullable=False),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_receipts")),
+    )
+    op.create_table(
+        "rejects",
+        sa.Column("id", BIG_ID, nullable=False),
+        sa.Column("source", sa.Text(), nullable=False),
+        sa.Column("digest", sa.Text(), nullable=False),
+        sa.Column("rejected_at", TIME, nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("place", sa.Text(), nullable=False),
+        sa.Column("reason", sa.Text(), nullable=False),
+        sa.Column("record", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_rejects")),
+        sa.UniqueConstraint("source", "digest", name=op.f("uq_rejects_source_digest")),
+    )
+    op.create_index("ix_rejects_source", "rejects", ["source", "id"], unique=False)
+    op.create_table(
+        "source_files",
+        sa.Column("source", sa.Text(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("status", sa.Text(), nullable=False),
+        sa.Column("reason", sa.Text(), nullable=True),
+        sa.Column("progress", sa.JSON(), nullable=False),
+        sa.PrimaryKeyConstraint("source", "name", name=op.f("pk_source_files")),
+    )
+    op.create_table(
+        "sources",
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("fingerprint", sa.Text(), nullable=False),
+        sa.Column("bookmark", sa.JSON(), nullable=True),
+        sa.Column("position", sa.Text(), nullable=True),
+        sa.Column("first_pull_at", TIME, nullable=False),
+        sa.Column("last_success_at", TIME, nullable=True),
+        sa.Column("last_data_at", TIME, nullable=True),
+        sa.Column("caught_up_at", TIME, nullable=True),
+        sa.Column("last_error", sa.Text(), nullable=True),
+        sa.Column("last_error_at", TIME, nullable=True),
+        sa.Column("failures", sa.Integer(), server_default="0", nullable=False),
+        sa.Column("retry_at", TIME, nullable=True),
+        sa.Column("stored", sa.BigInteger(), server_default="0", nullable=False),
+        sa.Column("rejected", sa.BigInteger(), server_default="0", nullable=False),
+        sa.PrimaryKeyConstraint("name", name=op.f("pk_sources")),
     )
     op.create_table(
         "sweeps",
@@ -158,6 +231,14 @@ def upgrade() -> None:
         unique=False,
         sqlite_where=sa.text("stale_version IS NOT NULL"),
         postgresql_where=sa.text("stale_version IS NOT NULL"),
+    )
+    op.create_table(
+        "sessions",
+        sa.Column("digest", sa.Text(), nullable=False),
+        sa.Column("key_id", sa.Integer(), nullable=False),
+        sa.Column("expires_at", TIME, nullable=False),
+        sa.ForeignKeyConstraint(["key_id"], ["api_keys.id"], name=op.f("fk_sessions_key_id")),
+        sa.PrimaryKeyConstraint("digest", name=op.f("pk_sessions")),
     )
     op.create_table(
         "flags",

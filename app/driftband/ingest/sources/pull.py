@@ -1,0 +1,126 @@
+"""One pull of one source: its clock, its calls to the outside, and what it stores."""
+
+import json
+import threading
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Any, Literal, TypeVar
+
+from sqlalchemy import Connection
+
+from driftband.errors import Unavailable
+from driftband.ingest.frame import Measurements
+from driftband.ingest.sources.rereads import write_pulled
+from driftband.ingest.sources.text import digest, secrets_of, without_secrets
+from driftband.settings.sources import Source
+from driftband.store import sources as stored
+from driftband.store.database import Database
+
+Result = TypeVar("Result")
+
+MAX_CELL_LENGTH = 2000
+# A shorter secret would also be found in ordinary data.
+_SHORTEST_SECRET_IN_DATA = 8
+
+# Calls that were given up on, by database and source. A thread cannot be ended from outside.
+_stuck: dict[tuple[str, str], threading.Thread] = {}
+
+
+class SourceDown(Unavailable):
+    """`passing` marks trouble that may mend itself, and that frequent retries could worsen."""
+
+    def __init__(self, message: str, *, passing: bool = False, retry_after: float = 0) -> None:
+        super().__init__(message)
+        self.passing = passing
+        self.retry_after = retry_after
+
+
+@dataclass(frozen=True)
+class Reject:
+    kind: Literal["invalid", "conflict"]
+    place: str
+    reason: str
+    record: dict[str, str | None]
+    identity: object
+    """What makes it the same record when it is read again."""
+
+
+class Pull:
+    def __init__(self, database: Database, source: Source, bookmark: dict[str, Any]) -> None:
+        self.database = database
+        self.bookmark = bookmark
+        self.actor = f"source:{source.name}"
+        self.stored = self.rejected = 0
+        self._source = source
+        self._deadline = time.monotonic() + source.pull_seconds
+        self._secrets = [s for s in secrets_of(source) if len(s) >= _SHORTEST_SECRET_IN_DATA]
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self._deadline - time.monotonic(), 0)
+
+    def outside(self, call: Callable[..., Result], *arguments: Any) -> Result:
+        """Make a call that may hang, as on a dead mount or in a driver with no time-out."""
+        key = (str(self.database), self._source.name)
+        if key in _stuck and _stuck[key].is_alive():
+            raise SourceDown("An earlier call to it has still not returned.", passing=True)
+        outcome: Future[Result] = Future()
+
+        def run() -> None:
+            try:
+                outcome.set_result(call(*arguments))
+            except BaseException as error:
+                outcome.set_exception(error)
+
+        thread = threading.Thread(target=run, name="pull", daemon=True)
+        thread.start()
+        # Longer than the call's own time-outs, whose errors say more.
+        thread.join(self._source.timeout * 1.5)
+        if not outcome.done():
+            _stuck[key] = thread
+            message = f"It did not answer within the timeout of {self._source.timeout:g} s."
+            raise SourceDown(message, passing=True)
+        return outcome.result()
+
+    def store(
+        self,
+        connection: Connection,
+        given: Measurements,
+        rejects: Iterable[Reject],
+        place_of: Callable[[int], str],
+    ) -> None:
+        """Write a batch. The caller moves the position in the same transaction."""
+        replace = self._source.on_conflict == "replace"
+        count, refused = write_pulled(connection, given, self.actor, replace)
+        every = list(rejects)
+        for measurement, fault in refused:
+            place = place_of(measurement.pop("origin"))
+            record: dict[str, str | None] = {
+                name: str(cell) for name, cell in measurement.items() if cell is not None
+            }
+            kind: Any = "conflict" if fault.field == "value" else "invalid"
+            every.append(Reject(kind, place, f"{fault.message}.", record, record))
+        rows = {digest(reject.identity): self._row(reject) for reject in every}
+        added = stored.add_rejects(connection, self._source.name, rows)
+        if count or added:
+            stored.add_counts(connection, self._source.name, count, added)
+        self.stored += count
+        self.rejected += added
+
+    def move(self, connection: Connection, bookmark: dict[str, Any], position: str) -> None:
+        stored.update(
+            connection, self._source.name, bookmark=bookmark, position=self._shown(position)
+        )
+        self.bookmark = bookmark
+
+    def _row(self, reject: Reject) -> tuple[str, str, str, str]:
+        record = {
+            self._shown(name): cell and self._shown(cell) for name, cell in reject.record.items()
+        }
+        place, reason = self._shown(reject.place), self._shown(reject.reason)
+        return reject.kind, place, reason, json.dumps(record)
+
+    def _shown(self, text: str) -> str:
+        return without_secrets(text, self._secrets)[:MAX_CELL_LENGTH]
