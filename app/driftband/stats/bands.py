@@ -12,13 +12,14 @@ from driftband.errors import InvalidInput
 from driftband.stats import factor_table
 from driftband.stats.arrays import Bools, Floats, Ints
 from driftband.stats.band_parts import Part, fitted_lines
-from driftband.stats.batch import SeriesBatch
+from driftband.stats.batch import SeriesBatch, column_pieces
 from driftband.stats.calibrated import LINE_COUNT, envelope_lines, line_confidence
 from driftband.stats.fit import Fits, Status
 from driftband.stats.tolerance_factor import check_levels, lowest_scale
 
 BAND_KINDS = ("wallis", "exact", "calibrated")
 WALLIS, EXACT, CALIBRATED = range(3)
+SIDES = {"both": 0, "upper": 1, "lower": -1}
 
 _FORMAT = 1
 _HEADER = np.dtype(
@@ -77,11 +78,11 @@ class Bands:
 
     def at_points(self, batch: SeriesBatch) -> Edges:
         """Each band at the ages of its own series, in the order of `batch.ages`."""
-        edges = np.full((3, len(batch.ages)), np.nan)
         counts = batch.counts
         if len(batch) and counts.min() == counts.max():
             rows = self.at_rows(np.arange(len(batch)), batch.ages.reshape(len(batch), counts[0]))
             return Edges(*(edge.ravel() for edge in rows))
+        edges = np.full((3, len(batch.ages)), np.nan)
         for block in batch.blocks(np.flatnonzero(self.exists)):
             for edge, found in zip(edges, self.at_rows(block.series, block.ages), strict=True):
                 edge[block.points] = found
@@ -89,21 +90,22 @@ class Bands:
 
     def at_rows(self, series: Ints, ages: Floats) -> Edges:
         """Band `series[i]` at every age in row i."""
-        edges = np.full((3, *ages.shape), np.nan)
         line_counts = self.header["line_count"][series]
+        edges = np.empty((3, *ages.shape))
+        edges[:, line_counts == 0] = np.nan
         at_once = max(1, _POINTS_AT_ONCE // max(ages.shape[1], 1))
         for line_count in np.unique(line_counts[line_counts > 0]):
             alike = np.flatnonzero(line_counts == line_count)
             for first in range(0, len(alike), at_once):
                 rows = alike[first : first + at_once]
-                for column in range(0, ages.shape[1], _POINTS_AT_ONCE):
-                    cells = rows, slice(column, column + _POINTS_AT_ONCE)
+                for columns in column_pieces(ages.shape[1], _POINTS_AT_ONCE):
+                    cells = rows, columns
                     found = self._envelope(series[rows], ages[cells], int(line_count))
                     for edge, part in zip(edges, found, strict=True):
                         edge[cells] = part
         center, lower, upper = edges
         sides = np.where(line_counts > 0, self.sides[series], 0)
-        lower[sides > 0], upper[sides < 0] = -np.inf, np.inf
+        lower[np.flatnonzero(sides > 0)], upper[np.flatnonzero(sides < 0)] = -np.inf, np.inf
         return Edges(center, lower, upper)
 
     def pack(self) -> list[bytes]:
@@ -148,7 +150,13 @@ class Bands:
                 np.minimum(lower, middle - half, out=lower)
                 np.maximum(upper, middle + half, out=upper)
                 center += middle
-        return Edges(center / line_count if line_count > 1 else center, lower, upper)
+            if line_count > 1:
+                center /= line_count
+            # An infinite edge would read as the open side of a one-sided band.
+            overflow = ~np.isfinite(upper - lower)
+        if overflow.any():
+            center[overflow] = lower[overflow] = upper[overflow] = np.nan
+        return Edges(center, lower, upper)
 
     def _line(self, series: Ints, ages: Floats, line: int, graded: bool) -> tuple[Floats, Floats]:
         """One line's centre and half-width."""

@@ -11,6 +11,7 @@ from driftband.stats.arrays import Bools, Floats, Ints
 
 # A block's temporaries should stay in the processor's cache.
 BLOCK_CELLS = 49_152
+PIECE_COLUMNS = 16_384
 
 
 @dataclass(frozen=True)
@@ -65,12 +66,21 @@ class SeriesBatch:
         for width in np.unique(widths):
             alike = chosen[widths == width]
             pieces = min(len(alike), -(-len(alike) * int(width) // BLOCK_CELLS))
-            columns = np.arange(width)
             for rows in np.array_split(alike, pieces):
-                counts = self.counts[rows]
-                points = self.offsets[rows, None] + np.minimum(columns, counts[:, None] - 1)
-                present = columns < counts[:, None]
-                yield Block(rows, counts, points, present, self.ages[points], self.values[points])
+                yield self._block(rows, int(width))
+
+    def _block(self, series: Ints, width: int) -> Block:
+        counts, columns = self.counts[series], np.arange(width)
+        points = np.minimum(columns, counts[:, None] - 1)
+        points += self.offsets[series, None]
+        present = columns < counts[:, None]
+        ages, values = self.ages.take(points), self.values.take(points)
+        return Block(series, counts, points, present, ages, values)
+
+
+def column_pieces(width: int, size: int = PIECE_COLUMNS) -> list[slice]:
+    """Cut long rows to fit the cache. The cuts are fixed, so a row's sums ignore other rows."""
+    return [slice(start, start + size) for start in range(0, width, size)]
 
 
 def _padded_width(counts: Ints) -> Ints:

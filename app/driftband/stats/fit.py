@@ -10,10 +10,13 @@ from driftband.stats.arrays import Bools, Floats, Ints
 from driftband.stats.batch import SeriesBatch
 from driftband.stats.least_squares import Rows, weighted_line
 from driftband.stats.r_test import r_test_rows
-from driftband.stats.status import LARGEST_SCALE, Status, screen
+from driftband.stats.status import Status, screen
 from driftband.stats.variance_ratio import estimate_rows
 
 __all__ = ["Fits", "Status", "fit_series"]
+
+# Of ρ·(oldest age). With weights more unequal, rounding error would pass for scatter.
+_LARGEST_KNOWN_RHO = 1e18
 
 
 @dataclass(frozen=True)
@@ -98,11 +101,11 @@ def fit_series(
 
 
 def _choose_rho(fits: Fits, rows: Rows, level: Floats, known: Floats) -> None:
-    too_large = known > LARGEST_SCALE / (rows.youngest + rows.span)
-    wrong = known[(known < 0) | too_large]
+    wrong = known[(known < 0) | (known > _LARGEST_KNOWN_RHO / (rows.youngest + rows.span))]
     if len(wrong):
         raise InvalidInput(
-            f"rho is {wrong[0]:g}; it must be at least 0, and times the oldest age at most 1e100.",
+            f"rho is {wrong[0]:g}; it must be at least 0, and rho times the oldest age at most "
+            f"{_LARGEST_KNOWN_RHO:g}.",
             field="rho",
         )
     fits.r_statistic[rows.series], p_value = r_test_rows(rows)

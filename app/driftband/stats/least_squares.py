@@ -1,11 +1,11 @@
 """Straight lines through the rows of a block, in units that keep rounding error small."""
 
-from dataclasses import dataclass, fields
+from dataclasses import astuple, dataclass, fields
 
 import numpy as np
 
 from driftband.stats.arrays import Bools, Floats, Ints
-from driftband.stats.batch import Block
+from driftband.stats.batch import Block, column_pieces
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,11 @@ class Rows:
     """The ordinary line at the youngest age."""
     rise: Floats
     """Its change from the youngest age to the oldest."""
+    mean_position: Floats
+    spread: Floats
+    """Sum of squares of the positions about their mean."""
+    squares: Floats
+    """Sum of squared residuals."""
 
     @classmethod
     def of(cls, block: Block) -> "Rows":
@@ -41,11 +46,20 @@ class Rows:
         residuals = block.values - first[:, None]
         line = _take_out_line(positions, residuals, present)
         residuals *= present
-        start = first + (line.level - line.slope * line.position)
         return cls(
-            block.series, block.counts, present, positions, residuals, youngest, span, start,
-            line.slope,
-        )  # fmt: skip
+            series=block.series,
+            counts=block.counts,
+            present=present,
+            positions=positions,
+            residuals=residuals,
+            youngest=youngest,
+            span=span,
+            start=first + (line.level - line.slope * line.position),
+            rise=line.slope,
+            mean_position=line.position,
+            spread=line.spread,
+            squares=line.squares,
+        )
 
     def __len__(self) -> int:
         return len(self.series)
@@ -75,8 +89,16 @@ class Line:
 
 def weighted_line(rows: Rows, growth: Floats) -> Line:
     """What weights 1/(1 + growth·position) add to each row's ordinary line."""
-    weights = rows.present / (1 + growth[:, None] * rows.positions)
-    return _take_out_line(rows.positions, rows.residuals.copy(), weights)
+    parts = np.zeros((len(fields(Line)), len(rows)))
+    line = Line(*parts)
+    line.weight[:], line.position[:] = rows.counts, rows.mean_position
+    line.spread[:], line.squares[:] = rows.spread, rows.squares
+    growing = np.flatnonzero(growth > 0)
+    if len(growing):
+        positions = rows.positions[growing]
+        weights = rows.present[growing] / (1 + growth[growing, None] * positions)
+        parts[:, growing] = astuple(_take_out_line(positions, rows.residuals[growing], weights))
+    return line
 
 
 def _take_out_line(positions: Floats, values: Floats, weights: Floats) -> Line:
@@ -84,12 +106,17 @@ def _take_out_line(positions: Floats, values: Floats, weights: Floats) -> Line:
     weight = weights.sum(axis=1)
     position = np.vecdot(weights, positions) / weight
     level = np.vecdot(weights, values) / weight
-    centred = positions - position[:, None]
-    values -= level[:, None]
-    weighted = centred * weights
-    spread = np.vecdot(weighted, centred)
-    slope = np.vecdot(weighted, values) / spread
-    centred *= slope[:, None]
-    values -= centred
-    squares = np.vecdot(np.multiply(values, weights, out=weighted), values)
+    spread, cross, squares = np.zeros((3, len(weight)))
+    pieces = column_pieces(positions.shape[1])
+    for columns in pieces:
+        centred = positions[:, columns] - position[:, None]
+        values[:, columns] -= level[:, None]
+        weighted = centred * weights[:, columns]
+        spread += np.vecdot(weighted, centred)
+        cross += np.vecdot(weighted, values[:, columns])
+    slope = cross / spread
+    for columns in pieces:
+        residuals = values[:, columns]
+        residuals -= (positions[:, columns] - position[:, None]) * slope[:, None]
+        squares += np.vecdot(residuals * weights[:, columns], residuals)
     return Line(weight, position, spread, level, slope, squares)

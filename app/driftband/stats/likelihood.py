@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from driftband.stats.arrays import Floats
+from driftband.stats.arrays import Floats, Ints
+from driftband.stats.batch import BLOCK_CELLS, column_pieces
 from driftband.stats.least_squares import Line, Rows
 
 RHO_CAP = 1e6
 """The largest ρ·(oldest age) that is searched."""
 
 _COLUMNS_AT_ONCE = 2048
-_CELLS_AT_ONCE = 49_152
 
 
 def largest_log_growth(rows: Rows) -> Floats:
@@ -47,7 +47,7 @@ class Likelihood:
             np.multiply(left, right, out=terms[:, place])
         return cls(rows.counts[:, None].astype(np.float64), terms)
 
-    def take(self, which: np.ndarray) -> "Likelihood":
+    def take(self, which: Ints) -> "Likelihood":
         if len(self.counts) == 1 and len(self.counts[which]) == 1:
             return self
         return Likelihood(self.counts[which], self.terms[which])
@@ -90,13 +90,13 @@ class Likelihood:
         return _line(sums), log_variances
 
     def _pieces(self, growth: Floats) -> Iterator[tuple[slice, Floats, Floats]]:
-        """Cache-sized pieces. Columns are cut at fixed places, so sums ignore the other rows."""
+        """Cache-sized pieces: their rows, terms and relative variances."""
         width = self.terms.shape[2]
-        at_once = max(1, _CELLS_AT_ONCE // (growth.shape[1] * min(width, _COLUMNS_AT_ONCE)))
+        at_once = max(1, BLOCK_CELLS // (growth.shape[1] * min(width, _COLUMNS_AT_ONCE)))
         for first in range(0, len(growth), at_once):
             rows = slice(first, first + at_once)
-            for column in range(0, width, _COLUMNS_AT_ONCE):
-                terms = self.terms[rows, :, column : column + _COLUMNS_AT_ONCE]
+            for columns in column_pieces(width, _COLUMNS_AT_ONCE):
+                terms = self.terms[rows, :, columns]
                 variances = growth[rows, :, None] * terms[:, 1:2]
                 variances += 1
                 yield rows, terms.swapaxes(1, 2), variances

@@ -16,12 +16,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from driftband.stats.arrays import Bools, Floats, Ints
+from driftband.stats.batch import PIECE_COLUMNS, column_pieces
 from driftband.stats.roots import find_roots
 
 Complexes = NDArray[np.complex128]
 
-_COLUMNS_AT_ONCE = 16_384
-_ONES = np.ones(_COLUMNS_AT_ONCE)
+_ONES = np.ones(PIECE_COLUMNS)
 # Closer than this to a cancelled pole, K'' would lose most of its digits.
 _POLE_CLEARANCE = 1e-5
 
@@ -44,7 +44,7 @@ class QuadraticForms:
         centred = positions - mean[:, None]
         centred *= present
         shares = centred * centred
-        shares /= shares.sum(axis=1, keepdims=True)
+        shares *= 1 / np.vecdot(centred, centred)[:, None]
         gaps = positions - r[:, None]
         gaps *= present
         return cls(counts, gaps, mean - r, centred, shares)
@@ -58,8 +58,24 @@ class QuadraticForms:
             return self
         return QuadraticForms(*(getattr(self, field.name)[which] for field in fields(self)))
 
-    def negated(self) -> "QuadraticForms":
-        return replace(self, gaps=-self.gaps, mean_gap=-self.mean_gap, centred=-self.centred)
+    def negated(self, which: Bools | bool = True) -> "QuadraticForms":
+        sign = np.where(np.broadcast_to(which, len(self)), -1.0, 1.0)
+        gaps, centred = self.gaps * sign[:, None], self.centred * sign[:, None]
+        return replace(self, gaps=gaps, mean_gap=self.mean_gap * sign, centred=centred)
+
+    def eigenvalue_sums(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """Σc², and the first three power sums of the eigenvalues less `mean_gap`."""
+        squares, m3, m4, m5 = np.zeros((4, len(self)))
+        for columns in column_pieces(self.gaps.shape[1]):
+            centred, shares = self.centred[:, columns], self.shares[:, columns]
+            fourth_powers = shares * centred
+            fourth_powers *= centred
+            squares += np.vecdot(centred, centred)
+            # Σc³, Σc⁴ and Σc⁵ over Σc², from the series of the determinant's last factor.
+            m3 += np.vecdot(shares, centred)
+            m4 += np.vecdot(fourth_powers, _ONES[: centred.shape[1]])
+            m5 += np.vecdot(fourth_powers, centred)
+        return squares, -m3, squares - 2 * m4 + m3**2, m3 * (squares + 3 * m4 - m3**2) - 3 * m5
 
     def cumulant(self, s: Floats) -> Floats:
         """K(s), for real s between the poles."""
@@ -147,6 +163,5 @@ class QuadraticForms:
         return largest
 
     def _pieces(self) -> Iterator[tuple[Floats, Floats]]:
-        for column in range(0, self.gaps.shape[1], _COLUMNS_AT_ONCE):
-            columns = slice(column, column + _COLUMNS_AT_ONCE)
+        for columns in column_pieces(self.gaps.shape[1]):
             yield self.gaps[:, columns], self.shares[:, columns]

@@ -24,8 +24,7 @@ _ROUNDING = 1e-13
 
 def r_test_rows(rows: Rows) -> tuple[Floats, Floats]:
     """R and its p-value, which is NaN where the ages make R a constant."""
-    squares = rows.residuals * rows.residuals
-    r = np.vecdot(squares, rows.positions) / squares.sum(axis=1)
+    r = np.vecdot(rows.residuals * rows.positions, rows.residuals) / rows.squares
     forms = QuadraticForms.of(rows.positions, rows.present, rows.counts, r)
     rounding = _ROUNDING * (1 + rows.youngest / rows.span)
     return rows.youngest + rows.span * r, _p_values(forms, rounding, "auto")
@@ -102,20 +101,17 @@ def _p_values(forms: QuadraticForms, rounding: Floats, method: Method) -> Floats
     rest = testable & np.isnan(p_values)
     if rest.any():
         quadrature = tail_probability.QUICK if method == "auto" else tail_probability.PRECISE
-        p_values[rest] = tail_probability.inverted(forms.take(rest), quadrature)
+        # The integral's error is relative, so it is spent on the smaller tail.
+        low = mean[rest] > 0
+        tail = tail_probability.inverted(forms.take(rest).negated(low), quadrature)
+        p_values[rest] = np.where(low, 1 - tail, tail)
     return p_values
 
 
 def _cumulants(forms: QuadraticForms) -> tuple[tuple[Floats, Floats, Floats], Bools]:
     """The form's first three cumulants, and whether its eigenvalues hardly differ."""
-    centred, df, shift = forms.centred, forms.counts - 2, forms.mean_gap
-    squares = np.vecdot(centred, centred)
-    cubes = forms.shares * centred
-    # Σc³, Σc⁴ and Σc⁵ over Σc² give the power sums of the centred eigenvalues.
-    m3, m4, m5 = cubes.sum(axis=1), np.vecdot(cubes, centred), np.vecdot(cubes * centred, centred)
-    first = -m3
-    second = squares - 2 * m4 + m3**2
-    third = m3 * squares - 3 * m5 + 3 * m3 * m4 - m3**3
+    df, shift = forms.counts - 2, forms.mean_gap
+    squares, first, second, third = forms.eigenvalue_sums()
     cumulants = (
         first + df * shift,
         2 * (second + shift * (2 * first + df * shift)),

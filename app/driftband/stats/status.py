@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from enum import IntEnum
+from functools import partial
 
 import numpy as np
 
@@ -62,28 +63,31 @@ class Screened:
 
 def screen(batch: SeriesBatch, long_enough: Bools) -> Iterator[Screened]:
     """Give every series that is not empty its status."""
-    for block in batch.blocks():
-        youngest, oldest = block.ages.min(axis=1), block.ages.max(axis=1)
-        least, most = block.values.min(axis=1), block.values.max(axis=1)
-        size = np.maximum(np.abs(least), np.abs(most))
-        span, half_range = oldest - youngest, most / 2 - least / 2
-        moderate = (np.maximum(oldest, size) <= LARGEST_SCALE) & (
-            np.minimum(span, half_range) >= 1 / LARGEST_SCALE
-        )
-        status = np.where(moderate, Status.OK, Status.EXTREME_SCALE)
-        status[half_range <= _ROUNDING / 2 * size] = Status.CONSTANT
-        status[span <= _ROUNDING * oldest] = Status.ONE_AGE
-        status[~long_enough[block.series]] = Status.TOO_FEW_POINTS
+    # Unlike a loop, map lets go of each block as soon as its rows are made.
+    return map(partial(_screen_block, long_enough=long_enough), batch.blocks())
 
-        has_line = status == Status.OK
-        rows = Rows.of(block if has_line.all() else _take(block, has_line))
-        scatter = np.sqrt(np.vecdot(rows.residuals, rows.residuals) / rows.counts)
-        rise = np.abs(rows.rise)
-        noise = _ROUNDING * (size[has_line] + rise * oldest[has_line] / rows.span)
-        status[has_line] = np.where(
-            scatter <= noise + _STRAIGHT * rise, Status.EXACT_LINE, Status.OK
-        )
-        yield Screened(block.series, status, youngest, oldest, block.values[:, 0], has_line, rows)
+
+def _screen_block(block: Block, long_enough: Bools) -> Screened:
+    youngest, oldest = block.ages.min(axis=1), block.ages.max(axis=1)
+    least, most = block.values.min(axis=1), block.values.max(axis=1)
+    size = np.maximum(np.abs(least), np.abs(most))
+    span, half_range = oldest - youngest, most / 2 - least / 2
+    moderate = (np.maximum(oldest, size) <= LARGEST_SCALE) & (
+        np.minimum(span, half_range) >= 1 / LARGEST_SCALE
+    )
+    status = np.where(moderate, Status.OK, Status.EXTREME_SCALE)
+    status[half_range <= _ROUNDING / 2 * size] = Status.CONSTANT
+    status[span <= _ROUNDING * oldest] = Status.ONE_AGE
+    status[~long_enough[block.series]] = Status.TOO_FEW_POINTS
+
+    has_line = status == Status.OK
+    rows = Rows.of(block if has_line.all() else _take(block, has_line))
+    scatter = np.sqrt(rows.squares / rows.counts)
+    rise = np.abs(rows.rise)
+    noise = _ROUNDING * (size[has_line] + rise * oldest[has_line] / rows.span)
+    status[has_line] = np.where(scatter <= noise + _STRAIGHT * rise, Status.EXACT_LINE, Status.OK)
+    first_value = block.values[:, 0].copy()
+    return Screened(block.series, status, youngest, oldest, first_value, has_line, rows)
 
 
 def _take(block: Block, which: Bools) -> Block:

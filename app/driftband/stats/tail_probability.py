@@ -12,6 +12,7 @@ from driftband.stats.roots import find_roots
 # The saddlepoint formula is 0/0 at the mean, so it is evaluated at least this many standard
 # deviations away. Q's density then carries it back to 0, as it does from a rough saddlepoint.
 _OFF_CENTRE = 0.05
+_OFF_CENTRE_FIRST_ORDER = 0.002
 _NEWTON_TOLERANCE = 0.15
 _NEWTON_STEPS = 6
 # The second-order formula is trusted while no one term holds more than a share of Q's tilted
@@ -85,7 +86,7 @@ def saddlepoint(forms: QuadraticForms) -> Floats:
     near = forms.clear_of_poles(1e-3 / (np.sqrt(forms.counts) * np.maximum(largest, -smallest)))
     slope, curvature = forms.derivatives(near, 2)
     pole = 0.5 / np.where(slope < 0, largest, smallest)
-    start = np.minimum(_OFF_CENTRE / np.sqrt(curvature) / np.abs(pole), 0.5)
+    start = np.minimum(_OFF_CENTRE_FIRST_ORDER / np.sqrt(curvature) / np.abs(pole), 0.5)
     s = _solve_slope(forms, pole, start, pole_at_zero=False, tolerance=1e-9)
     probability[mixed] = _lugannani_rice(s, forms.cumulant(s), forms.derivatives(s, 2))
     return probability

@@ -5,11 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from driftband.stats.arrays import Bools, Floats, Ints
-from driftband.stats.batch import SeriesBatch
 from driftband.stats.least_squares import Rows
 from driftband.stats.likelihood import Likelihood, largest_log_growth, rho_of
 from driftband.stats.roots import find_roots
-from driftband.stats.status import Status, screen
 
 # Peaks are sought between nodes at most this far apart in log growth.
 _SPACING = 0.45
@@ -23,18 +21,6 @@ class VarianceRatios:
     at_bound: Bools
     gain: Floats
     """Profile log-likelihood at `rho` less that at 0: half the likelihood ratio statistic."""
-
-
-def estimate_variance_ratios(batch: SeriesBatch) -> VarianceRatios:
-    """ρ̂ of every series, whatever the R test says; NaN for one that cannot be fitted."""
-    rho, gain = np.full((2, len(batch)), np.nan)
-    at_bound = np.zeros(len(batch), dtype=bool)
-    for screened in screen(batch, batch.counts >= 3):
-        rows = screened.rows.take(screened.status[screened.has_line] == Status.OK)
-        found = estimate_rows(rows)
-        rho[rows.series], gain[rows.series] = found.rho, found.gain
-        at_bound[rows.series] = found.at_bound
-    return VarianceRatios(rho, at_bound, gain)
 
 
 def estimate_rows(rows: Rows) -> VarianceRatios:
