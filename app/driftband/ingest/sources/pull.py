@@ -11,8 +11,7 @@ from typing import Any, Literal, TypeVar
 from sqlalchemy import Connection
 
 from driftband.errors import Unavailable
-from driftband.ingest.frame import Measurements
-from driftband.ingest.sources.rereads import write_pulled
+from driftband.ingest.sources.rereads import Batch, write_pulled
 from driftband.ingest.sources.text import digest, secrets_of, without_secrets
 from driftband.settings.sources import Source
 from driftband.store import sources as stored
@@ -87,13 +86,13 @@ class Pull:
     def store(
         self,
         connection: Connection,
-        given: Measurements,
+        batch: Batch,
         rejects: Iterable[Reject],
         place_of: Callable[[int], str],
     ) -> None:
         """Write a batch. The caller moves the position in the same transaction."""
         replace = self._source.on_conflict == "replace"
-        count, refused = write_pulled(connection, given, self.actor, replace)
+        count, refused = write_pulled(connection, batch, self.actor, replace)
         every = list(rejects)
         for measurement, fault in refused:
             place = place_of(measurement.pop("origin"))

@@ -1,0 +1,145 @@
+"""Fetching one page of a feed. The token goes to the configured host and to no other."""
+
+import ipaddress
+import json
+import re
+import time
+from dataclasses import dataclass
+from datetime import UTC
+from email.utils import parsedate_to_datetime
+from typing import Any
+
+import httpx
+
+from driftband import __version__
+from driftband.ingest.sources.pull import SourceDown
+from driftband.ingest.sources.text import address, token_of
+from driftband.settings.sources import HttpSource
+from driftband.store.tables.base import now
+
+MAX_PAGE_BYTES = 32 * 2**20
+MAX_RETRY_AFTER_SECONDS = 86400
+_MAX_REDIRECTS = 5
+_PASSING = {408, 425, 429}
+
+
+class Refused(SourceDown):
+    def __init__(self, response: httpx.Response) -> None:
+        self.code_given = code = response.status_code
+        # Neither the body nor the server's own phrase: they may repeat the token.
+        hint = " Check the token." if code in (401, 403) else ""
+        super().__init__(
+            f"The server answered {code} {httpx.codes.get_reason_phrase(code)}.{hint}",
+            passing=code >= 500 or code in _PASSING,
+            retry_after=_retry_after(response.headers),
+        )
+
+
+@dataclass(frozen=True)
+class Reply:
+    url: httpx.URL
+    document: Any
+    """Numbers are text as written, since 1E5 may be a serial."""
+    next_link: str | None
+    """From the Link header."""
+
+
+class Feed:
+    def __init__(self, source: HttpSource) -> None:
+        try:
+            url = httpx.URL(address(source))
+        except httpx.InvalidURL:
+            raise SourceDown("Its url is not a valid address.") from None
+        self.start = url.copy_with(userinfo=b"")
+        self._timeout = source.timeout
+        self._client = httpx.Client(
+            auth=(url.username, url.password) if url.userinfo else None,
+            headers=_headers(source),
+            timeout=source.timeout,
+            trust_env=not _is_loopback(url.host),
+        )
+
+    def close(self) -> None:
+        self._client.close()
+
+    def follow(self, base: httpx.URL, link: str) -> httpx.URL:
+        try:
+            url = base.join(link)
+        except (httpx.InvalidURL, ValueError):
+            raise SourceDown("The server gave a link that is not a valid address.") from None
+        if _origin(url) != _origin(self.start):
+            raise SourceDown(
+                f"The server points to {_origin(url)}, and only {_origin(self.start)} is trusted."
+            )
+        return url
+
+    def get(self, url: httpx.URL) -> Reply:
+        deadline = time.monotonic() + self._timeout
+        try:
+            for _ in range(_MAX_REDIRECTS + 1):
+                with self._client.stream("GET", url) as response:
+                    if response.has_redirect_location:
+                        url = self.follow(url, response.headers["location"])
+                        continue
+                    if not response.is_success:
+                        raise Refused(response)
+                    document = [] if response.status_code == 204 else _json(response, deadline)
+                    return Reply(url, document, response.links.get("next", {}).get("url"))
+        except httpx.TimeoutException:
+            message = f"The server did not answer within the timeout of {self._timeout:g} s."
+            raise SourceDown(message, passing=True) from None
+        except httpx.HTTPError as error:
+            raise SourceDown(f"The request failed: {error}"[:1000], passing=True) from None
+        raise SourceDown(f"The server redirected more than {_MAX_REDIRECTS} times.")
+
+
+def _headers(source: HttpSource) -> dict[str, str]:
+    headers = {"Accept": "application/json", "User-Agent": f"driftband/{__version__}"}
+    if source.token_env is None:
+        return headers
+    if not (token := token_of(source)):
+        raise SourceDown("The environment variable that token_env names is not set.")
+    if not (token.isascii() and token.isprintable()):
+        raise SourceDown("The token holds a character that cannot be sent in a header.")
+    if source.token_header:
+        return headers | {source.token_header: token}
+    return headers | {"Authorization": f"Bearer {token}"}
+
+
+def _origin(url: httpx.URL) -> str:
+    return f"{url.scheme}://{url.netloc.decode()}"
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def _json(response: httpx.Response, deadline: float) -> Any:
+    body = bytearray()
+    for piece in response.iter_bytes():
+        body += piece
+        if len(body) > MAX_PAGE_BYTES:
+            limit = MAX_PAGE_BYTES // 2**20
+            raise SourceDown(f"A page is larger than {limit} MiB. Ask for smaller pages in url.")
+        if time.monotonic() > deadline:
+            raise httpx.ReadTimeout("The body came too slowly")
+    try:
+        return json.loads(body, parse_float=str, parse_int=str)
+    except (ValueError, RecursionError):
+        raise SourceDown("The reply is not JSON, or was cut short.", passing=True) from None
+
+
+def _retry_after(headers: httpx.Headers) -> float:
+    given = headers.get("retry-after", "").strip()
+    if re.fullmatch(r"[0-9]+(\.[0-9]*)?", given):
+        return min(float(given), MAX_RETRY_AFTER_SECONDS)
+    try:
+        # Against the server's own clock, which may differ from ours.
+        then, sent = map(parsedate_to_datetime, (given, headers.get("date") or now().ctime()))
+        wait = then.replace(tzinfo=then.tzinfo or UTC) - sent.replace(tzinfo=sent.tzinfo or UTC)
+    except (ValueError, OverflowError):
+        return 0
+    return min(max(wait.total_seconds(), 0), MAX_RETRY_AFTER_SECONDS)
