@@ -110,6 +110,12 @@ def test_a_workbook_and_decimal_commas_are_read(client):
     assert [warning["code"] for warning in reply["warnings"]] == ["title_skipped"]
 
 
+def test_a_file_of_too_many_rows_is_refused(client):
+    reply = upload(client, b"x,y\n" + b"1,2\n" * 100_001, {"response": "y", "regressors": ["x"]})
+    assert reply.status_code == 422
+    assert "100,001 rows" in reply.json()["detail"]
+
+
 def test_measures_that_do_not_exist_are_null(client):
     reply = client.post(URL, json=small({"y": [2, 4, 6, 8, 10, 12]})).json()
     assert reply["observations"][0]["dfbetas"] == [None] * 3

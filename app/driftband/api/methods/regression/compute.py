@@ -1,6 +1,7 @@
 """What each route runs in a worker: from settings and a table to its reply."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -134,7 +135,7 @@ def _candidates(
     return Candidates(full, to_terms(settings.forced), settings.hierarchy), warnings
 
 
-def _observations(result: Regression) -> list[dict[str, Any]]:
+def _observations(result: Regression) -> Iterator[dict[str, Any]]:
     fit, influence = result.fit, result.influence
     measures = {
         "observed": fit.observed,
@@ -149,7 +150,7 @@ def _observations(result: Regression) -> list[dict[str, Any]]:
         "cooks_distance": influence.cooks_distances,
     }
     rows = zip(fit.design.rows.tolist(), *map(_with_nulls, measures.values()), strict=True)
-    return [dict(zip(["row", *measures], row, strict=True)) for row in rows]
+    return (dict(zip(["row", *measures], row, strict=True)) for row in rows)
 
 
 def _with_nulls(values: Floats) -> list[Any]:

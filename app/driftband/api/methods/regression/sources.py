@@ -8,8 +8,11 @@ from driftband.api.methods.tables import TableFile
 from driftband.errors import InvalidInput, Notice
 from driftband.ingest.files.cells import read_names
 from driftband.ingest.files.faults import Faults
-from driftband.stats.regression.design import CATEGORY_ADVICE
+from driftband.stats.regression.design import CATEGORY_ADVICE, MAX_CELLS
 from driftband.stats.table import Cell, Table
+
+# The design's own limit is checked later, too late to keep a wide file's cells out of memory.
+MAX_CELLS_READ = 2 * MAX_CELLS
 
 Source = Mapping[str, Sequence[Cell]] | TableFile
 
@@ -19,15 +22,16 @@ def load(settings: RegressionModel, source: Source) -> tuple[Table, list[Notice]
     if not isinstance(source, TableFile):
         return Table(source), []
     file = source.read()
-    if len(file.rows) > MAX_POINTS:
-        raise InvalidInput(
-            f"The file has {len(file.rows):,} rows; a regression takes at most {MAX_POINTS:,}.",
-            field="file",
-        )
     model = settings.to_model()
     used = [factor.column for term in settings.all_terms() for factor in term.factors]
     used += filter(None, [model.response, model.weights])
     numeric = [name for name in dict.fromkeys(used) if name not in model.categories]
+    if len(file.rows) > MAX_POINTS or len(file.rows) * len(numeric) > MAX_CELLS_READ:
+        raise InvalidInput(
+            f"The model reads {len(file.rows):,} rows of {len(numeric)} numeric columns; the most "
+            f"is {MAX_POINTS:,} rows and {MAX_CELLS_READ:,} cells.",
+            field="file",
+        )
     try:
         numbers = file.numbers(*numeric)
     except InvalidInput as error:
