@@ -72,6 +72,7 @@ def fit_figure(fit: Fit, kind: Kind, partials: Sequence[PartialRegression]) -> F
 def selection_figure(best: BestSubsets) -> Figure:
     """Lines join the best subset of each size; dots are the runners-up."""
     figure, (fits, biases) = _panels(2)
+    figure.set_figheight(5.4)
     leaders = list({subset.size: subset for subset in reversed(best.subsets)}.values())[::-1]
     others = [subset for subset in best.subsets if subset not in leaders]
 
@@ -91,7 +92,7 @@ def selection_figure(best: BestSubsets) -> Figure:
     margin = 0.1 * (best.best_by_r_squared.r_squared - lowest) + 1e-6
     fits.set_ylim(lowest - margin, best.best_by_r_squared.r_squared + margin)
     fits.set(title="R² of the best subsets", xlabel="coefficients besides the intercept")
-    fits.legend(loc="lower right")
+    _legend_below(fits)
 
     biases.set(title="Mallows' Cp", xlabel="coefficients, p")
     if best.best_by_cp is None or best.best_by_cp.cp is None:
@@ -107,7 +108,7 @@ def selection_figure(best: BestSubsets) -> Figure:
     if biases.get_ylim()[1] > top:
         biases.set_ylim(min(0, best.best_by_cp.cp - 1), top)
         biases.set_title(f"Mallows' Cp, up to {top:.3g}")
-    biases.legend(loc="upper right")
+    _legend_below(biases)
     return figure
 
 
@@ -139,5 +140,9 @@ def _line(axes: Axes, x: Floats, slope: float) -> None:
 
 def _ring(axes: Axes, x: float, y: float, what: str, subset: Subset) -> None:
     terms = enumerate_names([label(term, NAME_LENGTH) for term in subset.terms], most=6)
-    name = textwrap.fill(f"{what}: {terms}", 40)
+    name = textwrap.fill(f"{what}: {terms}", 60)
     axes.plot(x, y, "o", markersize=11, fillstyle="none", color=VERMILION, mew=1.5, label=name)
+
+
+def _legend_below(axes: Axes) -> None:
+    axes.legend(loc="upper left", bbox_to_anchor=(0, -0.14))
