@@ -146,6 +146,17 @@ def upgrade() -> None:
     )
     op.create_index(op.f("ix_sweeps_status"), "sweeps", ["status"], unique=False)
     op.create_table(
+        "uploads",
+        sa.Column("token", sa.Text(), nullable=False),
+        sa.Column("at", TIME, nullable=False),
+        sa.Column("actor", sa.Text(), nullable=False),
+        sa.Column("filename", sa.Text(), nullable=False),
+        sa.Column("options", sa.JSON(), nullable=False),
+        sa.Column("outcome", sa.JSON(), nullable=False),
+        sa.Column("content", sa.LargeBinary(), nullable=True),
+        sa.PrimaryKeyConstraint("token", name=op.f("pk_uploads")),
+    )
+    op.create_table(
         "components",
         sa.Column("id", sa.Integer(), nullable=False),
         sa.Column("part_type_id", sa.Integer(), nullable=False),

@@ -1,5 +1,6 @@
-"""Light reads of flags for plots and pages. Each is bounded, or follows an index to its rows."""
+"""Light reads for plots and pages. Each is bounded, or follows an index to its rows."""
 
+from collections import Counter
 from collections.abc import Collection
 from datetime import datetime
 
@@ -9,7 +10,7 @@ from sqlalchemy import Connection
 from driftband.store import bulk
 from driftband.store.flags import WATCH_PRIORITY
 from driftband.store.tables.findings import LIVE_CRITICAL, flags
-from driftband.store.tables.fleet import components
+from driftband.store.tables.fleet import components, measurements, part_types, series
 
 # Not the LIVE text, which would tempt SQLite to walk the whole fleet's index of live flags.
 _IS_LIVE = flags.c.status.not_in(("resolved", "dismissed", "cleared"))
@@ -65,3 +66,29 @@ def critical_since(connection: Connection, since: datetime, limit: int) -> list[
         tuple(row)
         for row in connection.execute(query.order_by(flags.c.raised_at.desc()).limit(limit))
     ]
+
+
+def series_by_status(connection: Connection) -> Counter[str]:
+    """Over the whole fleet, from each part type's stored counts."""
+    total: Counter[str] = Counter()
+    for counts in connection.scalars(sa.select(part_types.c.series_by_status)):
+        total.update(counts)
+    return total
+
+
+def latest_readings(connection: Connection, part_type_id: int, component_id: int) -> list[bulk.Row]:
+    """A component's last measurement in each series: (series id, metric, id, age, value)."""
+    own = measurements.alias()
+    latest = (
+        sa.select(own.c.id)
+        .where(own.c.series_id == series.c.id, own.c.component_id == component_id, ~own.c.excluded)
+        .order_by(own.c.age.desc(), own.c.test_id.desc())
+        .limit(1)
+        .correlate(series)
+    )
+    query = (
+        sa.select(series.c.id, series.c.metric)
+        .add_columns(measurements.c.id, measurements.c.age, measurements.c.value)
+        .join_from(series, measurements, measurements.c.id == latest.scalar_subquery())
+    )
+    return bulk.fetch(connection, query.where(series.c.part_type_id == part_type_id))

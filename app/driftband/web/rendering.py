@@ -28,7 +28,7 @@ CONFIRMATIONS = {
 }
 
 
-def link(path: str, **parameters: object) -> str:
+def link(path: str, /, **parameters: object) -> str:
     given = {name: value for name, value in parameters.items() if value not in (None, "")}
     return f"{path}?{urlencode(given, doseq=True)}" if given else path
 
@@ -49,7 +49,7 @@ _templates.filters |= {
     "grouped": "{:,}".format,
     "moment": wording.moment,
     "number": wording.number,
-    "probability": wording.probability,
+    "p_value": wording.p_value,
     "resolved": wording.resolved,
     "words": wording.words,
 }
@@ -57,10 +57,15 @@ _templates.filters |= {
 
 def render(request: Request, template: str, status: int = 200, **context: object) -> Response:
     state = request.state
-    query = [pair for pair in request.query_params.multi_items() if pair[0] != "done"]
+    query = {name: request.query_params.getlist(name) for name in request.query_params}
+
+    def here_with(**changes: object) -> str:
+        return link(request.url.path, **{**query, "done": None, **changes})
+
     shared = {
         "request": request,
-        "here": request.url.path + (f"?{urlencode(query)}" if query else ""),
+        "here": here_with(),
+        "here_with": here_with,
         "confirmation": CONFIRMATIONS.get(request.query_params.get("done", "")),
         "csrf_token": getattr(state, "csrf_token", ""),
         "signed_in": getattr(state, "signed_in", False),
@@ -69,7 +74,7 @@ def render(request: Request, template: str, status: int = 200, **context: object
     }
     page = _templates.get_template(template).render(shared | context)
     # An error may quote a lone surrogate from the request.
-    return HTMLResponse(page.encode(errors="replace"), status, {"Cache-Control": "no-cache"})
+    return HTMLResponse(page.encode(errors="replace"), status)
 
 
 def error_page(

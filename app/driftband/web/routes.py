@@ -5,7 +5,21 @@ from pathlib import Path
 from fastapi import APIRouter, FastAPI
 from fastapi.staticfiles import StaticFiles
 
+from driftband.web import (
+    components,
+    flags,
+    measurements,
+    overview,
+    part_types,
+    report,
+    rules,
+    series,
+    upload,
+)
+
 router = APIRouter(include_in_schema=False)
+for pages in (overview, part_types, report, series, components, flags, measurements, rules, upload):
+    router.include_router(pages.router)
 
 
 def install(app: FastAPI) -> None:

@@ -1,6 +1,7 @@
 """Numbers, times and codes as the pages write them."""
 
 import math
+import re
 from datetime import UTC, datetime
 
 from markupsafe import Markup
@@ -49,8 +50,11 @@ def resolved(value: float | None, scale: float | None) -> str:
     return number(value, min(max(math.ceil(shared) + 3, 4), 17))
 
 
-def probability(value: float | None) -> str:
-    return "< 0.0001" if value is not None and value < 1e-4 else number(value, 2)
+def p_value(value: float | None, named: bool = True) -> str:
+    """Tiny ones are not spelled out: their digits rest on tails that no data can check."""
+    if value is None:
+        return ""
+    return ("p " if named else "") + ("< 0.0001" if value < 1e-4 else f"= {number(value, 3)}")
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:
@@ -72,3 +76,8 @@ def ago(at: datetime | None) -> Markup:
     return Markup('<time datetime="{}" title="{}">{}</time>').format(
         at.isoformat(timespec="seconds"), moment(at), text
     )
+
+
+def printable(text: str) -> str:
+    """Without the control characters and lone surrogates that a database would refuse."""
+    return re.sub(r"[\x00-\x1f\ud800-\udfff]", "\ufffd", text)

@@ -1,0 +1,118 @@
+"""What needs attention, across the fleet or in one part type, at a cost that ignores its size."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from sqlalchemy import Connection, RowMapping
+
+from driftband.monitor.views.components import Component, list_components
+from driftband.monitor.views.flags import Flag, flags_by_ids, list_flags
+from driftband.monitor.views.part_types import PartTypeState, list_part_types
+from driftband.monitor.views.sweeps import SweepReport, describe_sweep
+from driftband.settings import Settings
+from driftband.store import attention, fleet, sweeps
+from driftband.store.components import ComponentFilter
+from driftband.store.flags import FlagFilter
+from driftband.store.paging import Listing, Window
+from driftband.store.tables.base import now
+
+NEW_DAYS = 7
+_ROWS = 8
+_NEW_FLAGS_READ = 1000
+
+
+class Case(NamedTuple):
+    component: Component
+    worst_flag: Flag | None
+    acknowledged: bool
+    """Every one of its critical flags is."""
+
+
+class News(NamedTuple):
+    """One component's new critical flags, or one crossing."""
+
+    worst_flag: Flag
+    flags: int
+
+
+@dataclass(frozen=True)
+class SweepHealth:
+    last: SweepReport | None
+    under_way: bool
+    overdue: bool
+
+
+@dataclass(frozen=True)
+class Overview:
+    totals: RowMapping
+    series_by_status: dict[str, int]
+    cases: list[Case]
+    crossings: Listing[Flag]
+    news: list[News]
+    more_news: bool
+    new_since: datetime
+    part_types: list[PartTypeState]
+    sweeps: SweepHealth
+
+
+def overview(connection: Connection, settings: Settings) -> Overview:
+    since = (now() - timedelta(NEW_DAYS)).replace(hour=0, minute=0, second=0, microsecond=0)
+    news, more_news = _news(connection, since)
+    return Overview(
+        fleet.fleet_totals(connection),
+        attention.series_by_status(connection),
+        critical_cases(connection, _ROWS),
+        soonest_crossings(connection, _ROWS),
+        news,
+        more_news,
+        since,
+        list_part_types(connection, Window(_ROWS)).items,
+        _sweep_health(connection, settings),
+    )
+
+
+def critical_cases(connection: Connection, limit: int, part_type: str | None = None) -> list[Case]:
+    # They come first, and a filter would search all the others whenever there are few.
+    first = list_components(connection, ComponentFilter(part_type), Window(limit)).items
+    return cases_of(connection, [found for found in first if found.severity == "critical"])
+
+
+def cases_of(connection: Connection, components: list[Component]) -> list[Case]:
+    flag_ids = [found.worst_flag_id for found in components if found.worst_flag_id]
+    worst = {flag.component_id: flag for flag in flags_by_ids(connection, flag_ids)}
+    critical = {found.id for found in components if found.severity == "critical"}
+    answered = critical - attention.with_open_critical_flags(connection, critical)
+    return [Case(found, worst.get(found.id), found.id in answered) for found in components]
+
+
+def soonest_crossings(
+    connection: Connection, limit: int, part_type: str | None = None
+) -> Listing[Flag]:
+    """Critical ones first. Times in different units are compared as shares of their horizons."""
+    found = list_flags(connection, FlagFilter(part_type, kind="limit_crossing"), Window(limit))
+    if len({flag.age_unit for flag in found.items}) == 1:
+        found.items.sort(key=lambda flag: (flag.severity != "critical", flag.time_left))
+    return found
+
+
+def _news(connection: Connection, since: datetime) -> tuple[list[News], bool]:
+    """Grouped, so that one component with hundreds of flags does not hide the next."""
+    rows = attention.critical_since(connection, since, _NEW_FLAGS_READ)
+    groups: dict[int, list[tuple[float, int]]] = {}
+    for flag_id, component_id, priority in rows:
+        groups.setdefault(component_id or -flag_id, []).append((priority, flag_id))
+    sizes = {min(group)[1]: len(group) for group in list(groups.values())[:_ROWS]}
+    worst = {flag.id: flag for flag in flags_by_ids(connection, list(sizes))}
+    news = [News(worst[flag_id], size) for flag_id, size in sizes.items()]
+    return news, len(groups) > _ROWS or len(rows) == _NEW_FLAGS_READ
+
+
+def _sweep_health(connection: Connection, settings: Settings) -> SweepHealth:
+    row = sweeps.last_finished(connection)
+    last = describe_sweep(row) if row else None
+    overdue = False
+    if last and last.finished_at and not settings.sweep_cron:
+        allowed = timedelta(seconds=2 * settings.sweep_interval, minutes=10)
+        overdue = now() - last.finished_at > allowed
+    return SweepHealth(last, bool(sweeps.with_status(connection, "queued", "running")), overdue)

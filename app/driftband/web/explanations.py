@@ -1,0 +1,75 @@
+"""A series' fit, R test and forecast in plain words."""
+
+import math
+
+from driftband.monitor.views.series import Series
+from driftband.web.wording import exact, number, p_value, resolved
+
+
+def explain_fit(series: Series) -> list[tuple[str, str]]:
+    """Topics and their sentences; none for a series with no band."""
+    if series.status != "ok":
+        return []
+    return [
+        ("Trend", _trend(series)),
+        ("Scatter", _scatter(series)),
+        ("R test", _test(series)),
+        ("Limits", _forecast(series)),
+    ]
+
+
+def _trend(series: Series) -> str:
+    slope, youngest, oldest = series.slope or 0, series.youngest_age or 0, series.oldest_age or 0
+    rise = slope * (oldest - youngest)
+    start, end = (
+        resolved((series.intercept or 0) + slope * age, max(abs(rise), series.sigma_e or 0))
+        for age in (youngest, oldest)
+    )
+    worse = {"high": " Higher is worse.", "low": " Lower is worse."}.get(series.worse or "", "")
+    return (
+        f"The line runs from {start} at {number(youngest, 6)} {series.age_unit} to {end} at "
+        f"{number(oldest, 6)}.{worse}"
+    )
+
+
+def _scatter(series: Series) -> str:
+    young, old = (
+        number((series.sigma_e or 0) * math.sqrt(1 + (series.rho or 0) * (age or 0)), 3)
+        for age in (series.youngest_age, series.oldest_age)
+    )
+    if series.model == "ols" or not series.rho:
+        return f"The standard deviation is taken as {young} at every age."
+    return (
+        f"The standard deviation grows from {young} at the youngest age to {old} at the oldest, "
+        "so the band widens with age."
+    )
+
+
+def _test(series: Series) -> str:
+    """The model follows the rule as well as the test, so each is stated on its own."""
+    fit = "weighted by age (WLS)" if series.model == "wls" else "unweighted (OLS)"
+    if (chance := series.r_p_value) is None:
+        return f"These ages allow no test of whether the scatter grows. The fit is {fit}."
+    grades = ((0.01, "Strong"), (0.05, "Good"), (0.10, "Some"), (math.inf, "No clear"))
+    grade = next(grade for level, grade in grades if chance <= level)
+    return (
+        f"{grade} evidence that the scatter grows with age ({p_value(chance)}). The fit is {fit}."
+    )
+
+
+def _forecast(series: Series) -> str:
+    unit, oldest, crossing = series.age_unit, series.oldest_age or 0, series.crossing_age
+    if series.stale:
+        return "The forecast waits for the next sweep."
+    if series.lower_limit is None and series.upper_limit is None:
+        return "None is set, so nothing is forecast."
+    if crossing is not None and crossing <= oldest:
+        return f"The band is already at a limit at the oldest age, {number(oldest, 6)} {unit}."
+    if crossing is not None:
+        return (
+            f"The band reaches a limit at {number(crossing, 5)} {unit}, "
+            f"{number(crossing - oldest)} past the oldest age observed."
+        )
+    if series.horizon is None:
+        return "Nothing is forecast until the rule has a horizon."
+    return f"The band reaches none within {exact(series.horizon)} {unit} past the oldest age."

@@ -1,0 +1,70 @@
+"""The list of flags, one flag with its evidence and history, and their review."""
+
+from typing import get_args
+
+from fastapi import APIRouter, Request, Response
+
+from driftband.api.context import Actor, BigId, Db
+from driftband.api.flags import BulkReview, FlagQuery
+from driftband.api.flags import list_flags as flags_as_file
+from driftband.errors import InvalidInput
+from driftband.ingest.corrections import with_history
+from driftband.monitor.review import review_flags
+from driftband.monitor.views.flags import (
+    FlagKind,
+    FlagStatus,
+    Sense,
+    Severity,
+    flag_detail,
+    list_flags,
+)
+from driftband.monitor.views.series import get_series
+from driftband.web.forms import Posted, back, checked, filled
+from driftband.web.pictures import inline_plot
+from driftband.web.rendering import render
+
+router = APIRouter()
+
+_CHOICES = {
+    "severity": get_args(Severity),
+    "status": (*get_args(FlagStatus), "all"),
+    "kind": get_args(FlagKind),
+    "sense": get_args(Sense),
+}
+
+
+@router.get("/flags")
+def flags_page(request: Request, database: Db) -> Response:
+    given = filled(request.query_params)
+    statuses = [status for status in request.query_params.getlist("status") if status]
+    query = checked(FlagQuery, given | {"status": statuses})
+    if query.format != "json":
+        download: Response = flags_as_file(query, database)
+        return download
+    with database.read() as connection:
+        listing = list_flags(connection, query.wanted, query.window)
+    return render(request, "flags.html", given=given, listing=listing, choices=_CHOICES)
+
+
+@router.post("/flags")
+def review_from_page(form: Posted, database: Db, actor: Actor) -> Response:
+    ids = [str(id_) for id_ in form.getlist("ids")]
+    if not ids:
+        raise InvalidInput("Tick at least one flag first. Nothing was changed.", field="ids")
+    numbers = [int(id_) if id_.isdecimal() and len(id_) < 20 else id_ for id_ in ids]
+    review = checked(BulkReview, filled(form) | {"ids": numbers})
+    with database.write() as connection:
+        review_flags(connection, review.ids, review.status, review.note, actor)
+    return back(form, review.status or "noted")
+
+
+@router.get("/flags/{id}")
+def flag_page(request: Request, id: BigId, database: Db) -> Response:
+    with database.read() as connection:
+        flag = flag_detail(connection, id)
+        series = get_series(connection, flag.series_id)
+        measurement = with_history(connection, flag.measurement_id) if flag.measurement_id else None
+    picture = inline_plot(database, flag.series_id, flag.component_id)
+    return render(
+        request, "flag.html", flag=flag, series=series, measurement=measurement, picture=picture
+    )

@@ -1,0 +1,116 @@
+"""A rule as a form. A blank field is inherited; `none` in a limit means that there is none."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, get_args
+
+from sqlalchemy import Connection
+
+from driftband.errors import InvalidInput
+from driftband.ingest.rulebook import BandKind, Rule, RuleBook, Sides, Worse
+from driftband.ingest.rules import RuleChange, RuleKey, delete_rules, put_rules
+from driftband.store import fleet, rules
+from driftband.store.rules import WHOLE_PART_TYPE
+from driftband.web.forms import checked
+from driftband.web.wording import exact
+
+NO_LIMIT = "none"
+
+
+class Entry(NamedTuple):
+    name: str
+    label: str
+    hint: str
+    choices: tuple[str, ...] = ()
+    unset: str = NO_LIMIT
+    """What it is called when no rule gives it a value."""
+
+
+ENTRIES = (
+    Entry("lower_limit", "Lower limit", "A number, or none."),
+    Entry("upper_limit", "Upper limit", "A number, or none."),
+    Entry("horizon", "Horizon", "How far past the oldest age to look."),
+    Entry("worse", "Worse when", "Which way is degradation.", get_args(Worse), "inferred"),
+    Entry("content", "Content", "Share of the fleet that the band holds."),
+    Entry("confidence", "Confidence", "That it holds that share."),
+    Entry("band", "Band", "How the band is computed.", get_args(BandKind)),
+    Entry("sides", "Sides", "Which edges the band has.", get_args(Sides)),
+    Entry("test_level", "Test level", "Weighted at an R-test p up to this."),
+    Entry("rho", "Known ρ", "In place of the estimate.", unset="estimated"),
+    Entry("min_points", "Fewest points", "With fewer, there is no band."),
+    Entry("enabled", "Analysed", "With no, its flags clear.", ("yes", "no")),
+    Entry("age_unit", "Age unit", "A label: it converts nothing."),
+)
+
+
+@dataclass(frozen=True)
+class RuleForm:
+    entries: list[Entry]
+    values: Mapping[str, str]
+    inherited: dict[str, str]
+    effective: Rule
+    changed: Mapping[Any, Any] | None
+    """The stored row, with updated_by and updated_at."""
+
+
+def stored_form(connection: Connection, part_type_id: int, metric: str | None) -> RuleForm:
+    key = metric or WHOLE_PART_TYPE
+    rows = {row["metric"]: row for row in rules.of_part_type(connection, part_type_id)}
+    stated = {name: row["fields"] for name, row in rows.items()}
+    without = RuleBook({name: fields for name, fields in stated.items() if name != key}).whole
+    entries = _entries(metric)
+    return RuleForm(
+        entries,
+        {name: _text(value) or NO_LIMIT for name, value in stated.get(key, {}).items()},
+        {entry.name: _text(getattr(without, entry.name)) or entry.unset for entry in entries},
+        RuleBook(stated).of(key),
+        rows.get(key),
+    )
+
+
+def save_form(
+    connection: Connection, part_type: str, metric: str | None, typed: Mapping[str, str], actor: str
+) -> None:
+    """Make the stored rule state what was typed, and nothing else that the form shows."""
+    entries = _entries(metric)
+    fields = {
+        entry.name: _value(entry, typed[entry.name]) for entry in entries if entry.name in typed
+    }
+    part_type_id = fleet.lock_part_types(connection, [part_type])[part_type].id
+    before = rules.stated(connection, part_type_id).get(metric or WHOLE_PART_TYPE, {})
+    blanked = {entry.name for entry in entries} & before.keys() - fields.keys()
+    if metric and any(name.endswith("_limit") for name in blanked):
+        # A null limit means none, so one is inherited again only by stating the rule afresh.
+        delete_rules(connection, [RuleKey(part_type=part_type, metric=metric)], actor)
+        fields = {name: value for name, value in before.items() if name not in blanked} | fields
+    else:
+        fields |= dict.fromkeys(blanked)
+    if fields:
+        change = checked(RuleChange, {"part_type": part_type, "metric": metric, **fields})
+        put_rules(connection, [change], actor)
+
+
+def _entries(metric: str | None) -> list[Entry]:
+    return [entry for entry in ENTRIES if metric is None or entry.name != "age_unit"]
+
+
+def _text(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return exact(value) if isinstance(value, float) else "" if value is None else str(value)
+
+
+def _value(entry: Entry, text: str) -> object:
+    if entry.name == "enabled":
+        return {"yes": True, "no": False}.get(text, text)
+    if entry.choices or entry.name == "age_unit":
+        return text
+    if entry.name.endswith("_limit") and text.lower() == NO_LIMIT:
+        return None
+    whole = entry.name == "min_points"
+    try:
+        return int(text) if whole else float(text.replace("−", "-"))
+    except ValueError:
+        wanted = "a whole number" if whole else "a number such as 0.95, with a decimal point"
+        message = f"{entry.label} is {text[:80]!r}; it must be {wanted}."
+        raise InvalidInput(message, field=entry.name) from None

@@ -1,0 +1,45 @@
+"""One series: its plot, fit, warnings, flags and rule."""
+
+from fastapi import APIRouter, Request, Response
+
+from driftband.api.context import Db, Id
+from driftband.api.plots import PlotQuery, draw, load_scene
+from driftband.monitor.views.flags import list_flags
+from driftband.monitor.views.series import get_series
+from driftband.plots import MEDIA_TYPES, ImageFormat
+from driftband.store.flags import FlagFilter
+from driftband.store.paging import Window
+from driftband.web.explanations import explain_fit
+from driftband.web.forms import checked, filled
+from driftband.web.pictures import inline_plot
+from driftband.web.rendering import render
+from driftband.web.rule_form import stored_form
+
+router = APIRouter()
+
+_FLAG_ROWS = 25
+
+
+@router.get("/series/{id}")
+def series_page(request: Request, id: Id, database: Db) -> Response:
+    query = checked(PlotQuery, filled(request.query_params))
+    with database.read() as connection:
+        series = get_series(connection, id)
+        flags = list_flags(connection, FlagFilter(series_id=id), Window(_FLAG_ROWS))
+        rule = stored_form(connection, series.part_type_id, series.metric)
+    return render(
+        request,
+        "series.html",
+        series=series,
+        explanation=explain_fit(series),
+        picture=inline_plot(database, id, query.component_id),
+        flags=flags,
+        rule=rule,
+    )
+
+
+@router.get("/series/{id}/plot.{image_format}")
+def series_picture(request: Request, id: Id, image_format: ImageFormat, database: Db) -> Response:
+    query = checked(PlotQuery, filled(request.query_params))
+    picture = draw(load_scene(database, id, query.component_id), image_format, query.size)
+    return Response(picture, media_type=MEDIA_TYPES[image_format])
