@@ -14,11 +14,11 @@ from driftband.service import create_app
 from driftband.settings import Settings
 
 
-def wait_for(condition, seconds=60, what="the condition"):
+def wait_for(condition, seconds=60, what="the condition", pause=0.02):
     deadline = time.monotonic() + seconds
     while not (outcome := condition()):
         assert time.monotonic() < deadline, f"{what} did not come about in {seconds} s"
-        time.sleep(0.02)
+        time.sleep(pause)
     return outcome
 
 
@@ -27,7 +27,7 @@ def running_app(database_url, **settings):
     """A client whose paths start at /api/v1; the start-up sweep has finished."""
     defaults = {"worker_processes": False, "sweep_interval": 3600}
     app = create_app(Settings(database_url=database_url, **defaults | settings))
-    with TestClient(app, base_url="http://127.0.0.1/api/v1") as client:
+    with TestClient(app, "http://127.0.0.1/api/v1", client=("127.0.0.1", 1)) as client:
         wait_for(lambda: _is_idle(app.state.database), what="the start-up sweep")
         yield client
 

@@ -45,4 +45,6 @@ def configure_logging(settings: Settings) -> None:
     handler.setFormatter(_Formatter(as_json))
     # Libraries stay at warnings whatever the level: some log URLs, and URLs may hold secrets.
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    # It warns each time a periodic step is skipped because the last one is still running.
+    logging.getLogger("apscheduler.scheduler").setLevel(logging.ERROR)
     logging.getLogger("driftband").setLevel(settings.log_level.upper())

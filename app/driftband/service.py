@@ -4,17 +4,20 @@ from collections.abc import AsyncIterator
 from contextlib import ExitStack, asynccontextmanager, closing
 from functools import partial
 
-from fastapi import FastAPI
+from fastapi import Depends, FastAPI
 from starlette.concurrency import run_in_threadpool
 
 from driftband import __version__
 from driftband.api import docs, health, problems, routes
+from driftband.api.guard import Guard
 from driftband.api.methods.runner import MethodRunner, stored_sample
-from driftband.api.middleware import BodyLimit, RequestLog
+from driftband.api.middleware import BodyLimit, Envelope
 from driftband.logs import configure_logging
 from driftband.monitor.scheduler import Scheduler
 from driftband.settings import Settings, load_settings
 from driftband.store.migrate import open_database
+from driftband.web import routes as pages
+from driftband.web import signin
 from driftband.workers import WorkerPool
 
 DESCRIPTION = """Send measurements; ask which components need attention.
@@ -42,8 +45,13 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     docs.install(app)
     app.include_router(routes.router)
     app.include_router(health.router, responses=routes.PROBLEMS)
+    pages.install(app)
+    app.include_router(pages.router, dependencies=[Depends(signin.require_csrf_token)])
+    app.include_router(signin.router)
+    app.state.error_page = signin.refusal_page
     app.add_middleware(BodyLimit, megabytes=settings.max_body_mb)
-    app.add_middleware(RequestLog)
+    app.add_middleware(Guard)
+    app.add_middleware(Envelope)
     return app
 
 

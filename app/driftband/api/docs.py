@@ -48,6 +48,9 @@ def install(app: FastAPI) -> None:
         openapi = generate()
         problem = Problem.model_json_schema(ref_template="#/components/schemas/{model}")
         openapi["components"]["schemas"] |= problem.pop("$defs") | {Problem.__name__: problem}
+        openapi["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+        # The empty entry: until the first key is made, none is needed.
+        openapi["security"] = [{"key": []}, {}]
         return openapi
 
     app.openapi = document  # type: ignore[method-assign]

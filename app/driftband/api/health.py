@@ -1,14 +1,16 @@
-"""Whether the process is alive, and whether it can do its job."""
+"""For supervisors and monitoring: whether the service is alive and ready, and its metrics."""
 
 import asyncio
 from typing import Literal
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Response
+from fastapi.responses import PlainTextResponse
 
 from driftband import __version__
-from driftband.api.context import Db
+from driftband.api.context import Configured, Db
 from driftband.api.models import Reply
 from driftband.errors import Unavailable
+from driftband.monitor.metrics import exposition
 
 READY_SECONDS = 5
 
@@ -35,3 +37,10 @@ async def ready(database: Db) -> Health:
     except TimeoutError:
         raise Unavailable(f"The database did not answer within {READY_SECONDS} s.") from None
     return Health()
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+def prometheus_metrics(database: Db, settings: Configured) -> Response:
+    """For Prometheus."""
+    with database.read() as connection:
+        return Response(exposition(connection, settings), media_type="text/plain; version=0.0.4")

@@ -1,32 +1,45 @@
-"""Around every request: its id, its log line, the limit on its size, and the last-resort 500."""
+"""Around every request: its id, headers and log line, its size limit, and the last-resort 500."""
 
+import errno
 import logging
 import re
 import time
 import uuid
 
 from starlette.datastructures import Headers, MutableHeaders
-from starlette.requests import ClientDisconnect
+from starlette.requests import ClientDisconnect, Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from driftband.api.problems import error_response, problem_response
-from driftband.errors import DriftbandError, TooLarge
+from driftband.errors import DriftbandError, TooLarge, Unavailable
 from driftband.logs import request_id
 
 _SAFE_ID = re.compile(r"[\w.-]{1,64}", re.ASCII)
 _QUIET_PATHS = ("/healthz", "/readyz", "/metrics")
+_PROTECTIVE_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'self'; img-src 'self' data: blob:; style-src-attr 'unsafe-inline'; "
+        "object-src 'none'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "private, no-cache",
+}
 
 log = logging.getLogger(__name__)
 
 
-class RequestLog:
+class Envelope:
+    """The outermost layer, so that refusals too are logged and carry the headers."""
+
     def __init__(self, app: ASGIApp) -> None:
         self.app = app
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self.app(scope, receive, send)
-        given = Headers(scope=scope).get("x-request-id", "")
+        request = Request(scope)
+        given = request.headers.get("x-request-id", "")
         identifier = given if _SAFE_ID.fullmatch(given) else uuid.uuid4().hex
         token = request_id.set(identifier)
         start, status = time.perf_counter(), None
@@ -35,7 +48,10 @@ class RequestLog:
             nonlocal status
             if message["type"] == "http.response.start":
                 status = message["status"]
-                MutableHeaders(scope=message)["X-Request-ID"] = identifier
+                headers = MutableHeaders(scope=message)
+                headers["X-Request-ID"] = identifier
+                for name, value in _PROTECTIVE_HEADERS.items():
+                    headers.setdefault(name, value)
             await send(message)
 
         try:
@@ -43,12 +59,17 @@ class RequestLog:
         except ClientDisconnect:
             pass
         except DriftbandError as error:
-            await error_response(error)(scope, receive, labelled)
-        except Exception:
+            await error_response(request, error)(scope, receive, labelled)
+        except Exception as error:
             log.exception("A request failed")
-            if status is None:
+            if status is None and getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+                full = Unavailable("The disk for temporary files is full. Try again.")
+                await error_response(request, full)(scope, receive, labelled)
+            elif status is None:
                 detail = f"The service failed. Its log has the cause, under request {identifier}."
-                await problem_response(500, "internal_error", detail)(scope, receive, labelled)
+                await problem_response(request, 500, "internal_error", detail)(
+                    scope, receive, labelled
+                )
         finally:
             fields = {
                 "method": scope["method"],

@@ -37,12 +37,24 @@ class Problem(BaseModel):
 
 
 def problem_response(
+    request: Request,
     status: int,
     code: str,
     detail: str,
     faults: Sequence[Fault] = (),
     headers: Mapping[str, str] | None = None,
 ) -> Response:
+    """A browser that asked for a page gets one, from `app.state.error_page`."""
+    implied = {
+        401: {"WWW-Authenticate": "Bearer"},
+        503: {"Retry-After": str(RETRY_AFTER_SECONDS)},
+    }.get(status, {})
+    headers = {**implied, **(headers or {})}
+    is_page = not request.url.path.startswith("/api/")
+    if is_page and "text/html" in request.headers.get("accept", ""):
+        page: Response = request.app.state.error_page(request, status, detail, faults)
+        page.headers.update(headers)
+        return page
     document = {
         "type": "about:blank",
         "title": HTTPStatus(status).phrase,
@@ -53,16 +65,12 @@ def problem_response(
             {name: at for name, at in asdict(fault).items() if at is not None} for fault in faults
         ],
     }
-    implied = {
-        401: {"WWW-Authenticate": "Bearer"},
-        503: {"Retry-After": str(RETRY_AFTER_SECONDS)},
-    }.get(status, {})
     # json.dumps escapes to ASCII, so even a lone surrogate from the request can be quoted.
-    return Response(json.dumps(document), status, {**implied, **(headers or {})}, MEDIA_TYPE)
+    return Response(json.dumps(document), status, headers, MEDIA_TYPE)
 
 
-def error_response(error: DriftbandError) -> Response:
-    return problem_response(error.status, error.code, error.message, error.faults)
+def error_response(request: Request, error: DriftbandError) -> Response:
+    return problem_response(request, error.status, error.code, error.message, error.faults)
 
 
 def _fault(error: Mapping[str, Any]) -> Fault:
@@ -73,18 +81,20 @@ def _fault(error: Mapping[str, Any]) -> Fault:
 
 def install(app: FastAPI) -> None:
     @app.exception_handler(DriftbandError)
-    async def expected(_: Request, error: DriftbandError) -> Response:
-        return error_response(error)
+    async def expected(request: Request, error: DriftbandError) -> Response:
+        return error_response(request, error)
 
     @app.exception_handler(RequestValidationError)
-    async def invalid(_: Request, error: RequestValidationError) -> Response:
+    async def invalid(request: Request, error: RequestValidationError) -> Response:
         faults = [_fault(item) for item in error.errors()[:MAX_FAULTS]]
-        return problem_response(422, "invalid_input", str(faults[0]), faults)
+        return problem_response(request, 422, "invalid_input", str(faults[0]), faults)
 
     @app.exception_handler(HTTPException)
-    async def routing(_: Request, error: HTTPException) -> Response:
+    async def routing(request: Request, error: HTTPException) -> Response:
         if isinstance(error.__cause__, DriftbandError):
             # FastAPI wraps whatever is raised while it reads a body, such as the size limit.
-            return error_response(error.__cause__)
+            return error_response(request, error.__cause__)
         code = HTTPStatus(error.status_code).name.lower()
-        return problem_response(error.status_code, code, str(error.detail), (), error.headers)
+        return problem_response(
+            request, error.status_code, code, str(error.detail), (), error.headers
+        )

@@ -6,8 +6,25 @@ from fastapi import APIRouter, Depends, Request
 from fastapi.dependencies.utils import get_flat_params
 from fastapi.params import Query
 
-from driftband.api import flags, imports, measurements, rules, series, sweeps
-from driftband.api.methods import compliance, ratio, regression
+from driftband.api import (
+    flags,
+    imports,
+    measurements,
+    operations,
+    plots,
+    rules,
+    series,
+    sources,
+    sweeps,
+)
+from driftband.api.methods import (
+    basis,
+    compliance,
+    heteroscedasticity,
+    ratio,
+    regression,
+    tolerance_band,
+)
 from driftband.api.problems import MEDIA_TYPE, Problem
 from driftband.errors import InvalidInput
 
@@ -42,7 +59,7 @@ async def _only_known_parameters(request: Request) -> None:
 router = APIRouter(
     prefix=PREFIX, dependencies=[Depends(_only_known_parameters)], responses=PROBLEMS
 )
-for resource in (measurements, imports, rules, sweeps, series, flags):
+for resource in (measurements, imports, sources, rules, sweeps, series, plots, flags, operations):
     router.include_router(resource.router)
-for method in (ratio, compliance, regression):
+for method in (tolerance_band, heteroscedasticity, ratio, compliance, regression, basis):
     router.include_router(method.router, prefix="/methods", tags=["methods"])

@@ -22,8 +22,13 @@ def sweep(
     full: Annotated[bool, typer.Option("--full", help="Also series that are not stale.")] = False,
 ) -> None:
     """Pull the sources and analyse every series whose data or rule changed."""
+    from driftband.monitor.notifications.delivery import deliver_due
+
     with operators_database() as (database, settings):
-        done = run_sweep(database, settings, full=full)
+        try:
+            done = run_sweep(database, settings, full=full)
+        finally:
+            deliver_due(database, settings)
     say(
         f"Sweep {done.id}: {done.series_analyzed:,} series analysed in {done.seconds:.1f} s, "
         f"{done.series_failed:,} failed. Flags: {done.flags_raised:,} raised, "

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from driftband import __version__
-from driftband.cli import analyze, demo, findings, imports, serve
+from driftband.cli import analyze, backup, demo, findings, imports, keys, serve
 from driftband.cli.common import say
 from driftband.errors import DriftbandError
 
@@ -23,6 +23,8 @@ app.command()(analyze.analyze)
 app.command("import")(imports.import_file)
 app.command()(findings.sweep)
 app.command()(findings.flags)
+app.add_typer(keys.app, name="keys")
+app.command()(backup.backup)
 
 
 @app.callback(invoke_without_command=True)

@@ -20,6 +20,7 @@ SWEEP_ACTOR = "sweep"
 LIVE_STATUSES = ("open", "acknowledged")
 # A decided crossing reopens when it has come this share of the horizon closer.
 CLOSER_SHARE = 0.25
+CAME_CLOSER = "The crossing has come much closer since the decision."
 
 _FIT_FIELDS = (
     *("status", "n", "youngest_age", "oldest_age", "r_statistic", "r_p_value"),
@@ -131,7 +132,7 @@ class _Reconciliation:
                 closer = before.decided_time_left - time_left
                 horizon = self._swept.rules[before.series_id].horizon or 0
                 if closer > 0 and closer >= CLOSER_SHARE * horizon:
-                    return "reopened", "The crossing has come much closer since the decision."
+                    return "reopened", CAME_CLOSER
         return {1: "escalated", 0: None, -1: "eased"}[worse], None
 
     def retire(self, unfound: list[Stored]) -> None:

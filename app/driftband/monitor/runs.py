@@ -4,11 +4,13 @@ import logging
 import time
 from functools import cache
 
-from sqlalchemy import RowMapping
+from sqlalchemy import Connection, RowMapping
 
 from driftband.errors import DriftbandError
+from driftband.ingest.sources import pull_all
 from driftband.logs import configure_logging
 from driftband.monitor.compute import open_compute
+from driftband.monitor.notifications.alerts import queue_alerts
 from driftband.monitor.sweep import Sweep
 from driftband.settings import Settings
 from driftband.store import sweeps
@@ -48,6 +50,25 @@ def run_queued(database: Database, settings: Settings) -> None:
         lock.release()
 
 
+def record_stop(database: Database) -> None:
+    """After a clean stop has cut a sweep short: record it, but as nothing to alert anyone to."""
+    lock = ProcessLock(database, "sweep")
+    try:
+        if lock.try_acquire():
+            with database.write() as connection:
+                _close_orphans(connection)
+    finally:
+        lock.release()
+
+
+def _close_orphans(connection: Connection) -> bool:
+    """The caller holds the sweep lock, so a sweep still marked as running has lost its process."""
+    orphans = sweeps.with_status(connection, "running")
+    for orphan in orphans:
+        sweeps.finish(connection, orphan["id"], {}, INTERRUPTED)
+    return bool(orphans)
+
+
 def run_queued_in_worker(settings: Settings) -> None:
     configure_logging(settings)
     run_queued(_worker_database(settings.database_url.get_secret_value()), settings)
@@ -59,15 +80,15 @@ def _worker_database(url: str) -> Database:
 
 
 def _work_off_queue(database: Database, settings: Settings) -> None:
-    """The caller holds the sweep lock, so a sweep still marked as running has lost its process."""
     with database.write() as connection:
-        for orphan in sweeps.with_status(connection, "running"):
-            sweeps.finish(connection, orphan["id"], {}, INTERRUPTED)
+        if _close_orphans(connection):
+            queue_alerts(connection, settings, INTERRUPTED)
         claimed = sweeps.claim(connection)
     while claimed is not None:
         totals, error = _run(database, settings, claimed["id"], claimed["full"])
         with database.write() as connection:
             sweeps.finish(connection, claimed["id"], totals, error)
+            queue_alerts(connection, settings, error)
             following = sweeps.claim(connection)
         fields = {"sweep_id": claimed["id"], **totals}
         if error:
@@ -82,9 +103,11 @@ def _run(
     database: Database, settings: Settings, sweep_id: int, full: bool
 ) -> tuple[dict[str, float], str | None]:
     start = time.perf_counter()
-    totals = {"pull_seconds": time.perf_counter() - start}
+    totals: dict[str, float] = {}
     sweep, error = None, None
     try:
+        pull_all(database, settings.all_sources)
+        totals["pull_seconds"] = time.perf_counter() - start
         with open_compute(settings) as compute:
             sweep = Sweep(database, settings, compute, sweep_id, full)
             sweep.run()

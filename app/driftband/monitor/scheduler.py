@@ -2,14 +2,15 @@
 
 import logging
 import threading
-from collections.abc import Callable
-from datetime import UTC, datetime
+from contextlib import suppress
+from datetime import UTC
 
 from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.interval import IntervalTrigger
 
 from driftband.errors import Unavailable
 from driftband.monitor import runs
+from driftband.monitor.notifications.delivery import deliver_due
 from driftband.settings import Settings
 from driftband.settings.cron import cron_trigger
 from driftband.store import sweeps
@@ -48,17 +49,12 @@ class Scheduler:
     def start(self) -> None:
         cron, interval = self._settings.sweep_cron, self._settings.sweep_interval
         trigger = cron_trigger(cron) if cron else IntervalTrigger(seconds=interval, timezone=UTC)
-        # Overlapping calls return at once; without room for them, APScheduler would log each.
-        self._timer.add_job(self._fall_due, trigger, max_instances=2)
+        self._timer.add_job(self._fall_due, trigger)
         self._runner.start()
         self._heartbeat()
-        self.every(HEARTBEAT_SECONDS, self._heartbeat)
+        for step in (self._heartbeat, self._deliver):
+            self._timer.add_job(step, "interval", seconds=HEARTBEAT_SECONDS)
         self._timer.start()
-
-    def every(self, seconds: float, step: Callable[[], None]) -> None:
-        """Repeat a step, which must itself allow for a call while the last is still running."""
-        first = datetime.now(UTC)
-        self._timer.add_job(step, "interval", seconds=seconds, max_instances=2, next_run_time=first)
 
     def request(self, *, full: bool, actor: str) -> int:
         sweep_id = runs.request_run(self._database, full=full, actor=actor)
@@ -73,6 +69,8 @@ class Scheduler:
         if self._worker is not None:
             self._worker.close()
         self._runner.join()
+        with suppress(Unavailable):
+            runs.record_stop(self._database)
         self._lock.release()
 
     def _fall_due(self) -> None:
@@ -85,12 +83,13 @@ class Scheduler:
         try:
             self._lead()
         except Unavailable:
-            pass  # Logged where it arose; a due run stays due until the database is back.
+            # Logged where it arose. Whoever leads once the database is back starts with a run.
+            self.leading = False
         finally:
             self._beating.release()
 
     def _lead(self) -> None:
-        was_leading, self.leading = self.leading, False
+        was_leading = self.leading
         self.leading = self._lock.try_acquire()
         if self.leading and not was_leading:
             log.info("This process now schedules the sweeps")
@@ -103,6 +102,11 @@ class Scheduler:
             with self._database.read() as connection:
                 if sweeps.with_status(connection, "queued", "running"):
                     self._wake.set()
+
+    def _deliver(self) -> None:
+        if self.leading:
+            with suppress(Unavailable):
+                deliver_due(self._database, self._settings, stop=self._stopping)
 
     def _run_when_woken(self) -> None:
         while self._wake.wait() and not self._stopping.is_set():

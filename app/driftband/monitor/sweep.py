@@ -13,6 +13,7 @@ from driftband.ingest.rulebook import Rule, RuleBook
 from driftband.monitor.assess import FAILED, Chunk
 from driftband.monitor.compute import Compute
 from driftband.monitor.findings import ANALYSIS_VERSION
+from driftband.monitor.notifications.digests import queue_digests
 from driftband.monitor.reconcile import Swept, reconcile
 from driftband.monitor.standings import update_standings
 from driftband.monitor.verdict import judge
@@ -124,6 +125,7 @@ class Sweep:
             swept = Swept(self._id, part_type.id, by_id, job.rules, verdict)
             events, flags = reconcile(connection, swept)
             update_standings(connection, part_type.id, flags, verdict.q_values)
+            queue_digests(connection, self._settings, part_type, events)
             fleet.mark_fresh(connection, part_type)
             fleet.update_part_type(
                 connection,

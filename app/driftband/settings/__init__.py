@@ -2,6 +2,7 @@
 
 import os
 import tomllib
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Literal
 
@@ -15,6 +16,8 @@ from pydantic_settings import (
 
 from driftband.errors import Misconfigured
 from driftband.settings.cron import cron_trigger
+from driftband.settings.sources import Source, configured_sources
+from driftband.settings.targets import Target
 
 DEFAULT_FILE = Path("driftband.toml")
 
@@ -31,6 +34,11 @@ class Settings(BaseSettings):
     sweep_cron: str | None = None
     critical_q: float = Field(0.05, gt=0, lt=1)
     inbox: Path | None = None
+    sources: list[Source] = Field(default_factory=list)
+
+    notify: list[Target] = Field(default_factory=list)
+    notify_quiet_days: float = Field(7, ge=0, le=3650)
+    public_url: str = Field("http://127.0.0.1:8000", pattern=r"^https?://[^\s/]+")
 
     max_body_mb: int = Field(200, ge=1)
     method_workers: int = Field(1, ge=1)
@@ -42,12 +50,39 @@ class Settings(BaseSettings):
     log_format: Literal["text", "json"] | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
+    @property
+    def all_sources(self) -> list[Source]:
+        return configured_sources(self.sources, self.inbox)
+
+    def model_post_init(self, _: object) -> None:
+        """Refuses sources that share a name."""
+        configured_sources(self.sources, self.inbox)
+
     @field_validator("sweep_cron")
     @classmethod
     def _is_a_cron_line(cls, line: str | None) -> str | None:
         if line is not None:
             cron_trigger(line)
         return line
+
+    @field_validator("public_url")
+    @classmethod
+    def _without_last_slash(cls, url: str) -> str:
+        return url.rstrip("/")
+
+    @field_validator("notify")
+    @classmethod
+    def _have_their_own_names(cls, targets: list[Target]) -> list[Target]:
+        if len({target.name for target in targets}) < len(targets):
+            raise ValueError("each target needs a name of its own")
+        return targets
+
+    @field_validator("dask_scheduler")
+    @classmethod
+    def _has_the_extra(cls, address: str | None) -> str | None:
+        if address is not None and find_spec("distributed") is None:
+            raise ValueError("Dask needs the extra: install Driftband as '.[dask]'")
+        return address
 
 
 def load_settings() -> Settings:

@@ -114,8 +114,11 @@ def add_events(connection: Connection, events: Sequence[Event]) -> None:
     bulk.insert_rows(connection, flag_events, Event._fields, events)
 
 
-def by_ids(connection: Connection, ids: Collection[int]) -> list[RowMapping]:
-    query = _NAMED.where(bulk.among(connection, flags.c.id, ids))
+def by_ids(
+    connection: Connection, ids: Collection[int], limit: int | None = None
+) -> list[RowMapping]:
+    """Most urgent first."""
+    query = _NAMED.where(bulk.among(connection, flags.c.id, ids)).limit(limit)
     return list(connection.execute(query.order_by(flags.c.priority, flags.c.id)).mappings())
 
 
@@ -155,3 +158,15 @@ def search(connection: Connection, wanted: FlagFilter, window: Window) -> Listin
         if value is not None:
             query = query.where(column == value)
     return page(connection, query, [flags.c.priority, flags.c.id], window)
+
+
+def events_between(
+    connection: Connection, flag_ids: Collection[int], start: datetime, end: datetime
+) -> list[Event]:
+    """From `start` and before `end`, oldest first, without their evidence."""
+    query = sa.select(*(flag_events.c[name] for name in Event._fields[:-1])).where(
+        bulk.among(connection, flag_events.c.flag_id, flag_ids),
+        flag_events.c.at >= start,
+        flag_events.c.at < end,
+    )
+    return [Event(*row) for row in connection.execute(query.order_by(flag_events.c.id))]

@@ -4,6 +4,7 @@ One rule keeps writers from racing or deadlocking: whoever changes anything of a
 locks its row, and locks several in the order of their names.
 """
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -92,6 +93,12 @@ def fleet_totals(connection: Connection) -> RowMapping:
         *(sa.func.coalesce(sa.func.sum(part_types.c[name]), 0).label(name) for name in counts),
     )
     return connection.execute(query.select_from(part_types)).mappings().one()
+
+
+def series_by_status(connection: Connection) -> Counter[str]:
+    """Over the whole fleet, as of each part type's last sweep."""
+    counts = connection.scalars(sa.select(part_types.c.series_by_status))
+    return sum(map(Counter, counts), Counter())
 
 
 def series_ids(connection: Connection, keys: pl.DataFrame) -> pl.DataFrame:

@@ -109,8 +109,8 @@ def every_flag(connection: Connection, wanted: FlagFilter) -> Iterator[Flag]:
         yield from listing.items
 
 
-def flags_by_ids(connection: Connection, ids: list[int]) -> list[Flag]:
-    return list(map(_describe, flags.by_ids(connection, ids)))
+def flags_by_ids(connection: Connection, ids: list[int], limit: int | None = None) -> list[Flag]:
+    return list(map(_describe, flags.by_ids(connection, ids, limit)))
 
 
 def flag_detail(connection: Connection, flag_id: int) -> FlagDetail:

@@ -1,0 +1,1 @@
+"""Who may do what: keys, sessions and the rights of each role."""

@@ -1,0 +1,89 @@
+"""A simulated fleet, and what a database makes of it, for comparing disturbed runs with calm ones."""
+
+import csv
+import tempfile
+from contextlib import closing
+
+import numpy as np
+
+from driftband.ingest.records import check_records
+from driftband.ingest.write import write_measurements
+from driftband.monitor.runs import run_now
+from driftband.settings import Settings
+from driftband.store.migrate import open_database
+
+
+def fleet_batches(part_types, metrics, components):
+    """One batch for each part type; about one measurement in 300 is wild."""
+    random = np.random.default_rng(8)
+    return [
+        [
+            {
+                "part_type": f"type {part_type}",
+                "metric": f"metric {metric}",
+                "serial": f"{serial:03}",
+                "age": float(serial),
+                "value": random.normal() * (12 if random.random() < 1 / 300 else 1),
+            }
+            for serial in range(components)
+            for metric in range(metrics)
+        ]
+        for part_type in range(part_types)
+    ]
+
+
+def write_csv(path, records):
+    with path.open("w", newline="") as file:
+        writer = csv.DictWriter(file, records[0])
+        writer.writeheader()
+        writer.writerows(records)
+
+
+def store(database, batches):
+    with database.write() as connection:
+        records = [sent for batch in batches for sent in batch]
+        write_measurements(connection, check_records(records)[0], actor="test")
+
+
+def rows(database, query):
+    with database.read() as connection:
+        return [tuple(row) for row in connection.exec_driver_sql(query)]
+
+
+def count(database, of):
+    return rows(database, f"SELECT count(*) FROM {of}")[0][0]
+
+
+def stored_keys(database):
+    return rows(
+        database,
+        "SELECT name, metric, serial FROM measurements JOIN series ON series.id = series_id"
+        " JOIN components ON components.id = component_id"
+        " JOIN part_types ON part_types.id = series.part_type_id",
+    )
+
+
+def live_flags(database):
+    """Rounded, since sums depend in their last digits on the order of arrival."""
+    found = rows(
+        database,
+        "SELECT name, metric, serial, kind, flags.severity, upper FROM flags"
+        " JOIN series ON series.id = series_id JOIN components ON components.id = component_id"
+        " JOIN part_types ON part_types.id = flags.part_type_id WHERE status = 'open'",
+    )
+    assert found
+    return sorted((*flag[:-1], round(flag[-1], 4)) for flag in found)
+
+
+def swept_flags(database, **settings):
+    assert run_now(database, Settings(**settings), actor="test")["status"] == "succeeded"
+    return live_flags(database)
+
+
+def undisturbed_flags(batches):
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        closing(open_database(f"sqlite:///{folder}/calm.db")) as database,
+    ):
+        store(database, batches)
+        return swept_flags(database)

@@ -1,0 +1,85 @@
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime
+from itertools import pairwise
+
+import pytest
+
+from driftband.monitor import sweep as sweep_module
+from driftband.settings.cron import cron_trigger
+from tests.fleet import items, ok, post, record, series_records, sweep
+from tests.serving import running_app, wait_for
+
+WEDNESDAY = datetime(2026, 4, 1, 12, tzinfo=UTC)
+
+
+@pytest.fixture
+def held(monkeypatch):
+    """Holds a sweep in mid-run, until the test lets it go."""
+    reached, release = threading.Event(), threading.Event()
+    judge = sweep_module.judge
+
+    def waiting(*arguments):
+        reached.set()
+        assert release.wait(60)
+        return judge(*arguments)
+
+    monkeypatch.setattr(sweep_module, "judge", waiting)
+    yield reached, release
+    release.set()
+
+
+def test_the_first_run_does_not_wait_for_the_interval(sqlite_client):
+    (first,) = items(sqlite_client, "/sweeps")
+    assert (first["requested_by"], first["status"]) == ("schedule", "succeeded")
+
+
+def test_runs_never_overlap_and_a_late_one_is_not_dropped(database_url, held):
+    reached, release = held
+    with running_app(database_url, sweep_interval=0.2) as client:
+        post(client, series_records())
+        assert reached.wait(60)
+        wait_for(lambda: items(client, "/sweeps")[0]["status"] == "queued")
+        late, running, *_ = items(client, "/sweeps")
+        assert running["status"] == "running"
+        release.set()
+        wait_for(lambda: ok(client.get(f"/sweeps/{late['id']}"))["status"] == "succeeded")
+        done = [run for run in reversed(items(client, "/sweeps")) if run["finished_at"]]
+    for earlier, later in pairwise(done):
+        finished, started = map(
+            datetime.fromisoformat, (earlier["finished_at"], later["started_at"])
+        )
+        assert finished <= started
+
+
+def test_wait_returns_after_a_sweep_that_began_after_the_request(client, held):
+    reached, release = held
+    post(client, series_records())
+    assert client.post("/sweeps").status_code == 202
+    assert reached.wait(60)
+    post(client, record(value=10))
+    with ThreadPoolExecutor() as pool:
+        waiting = pool.submit(sweep, client)
+        wait_for(lambda: items(client, "/sweeps")[0]["status"] == "queued")
+        release.set()
+        assert waiting.result()["series_analyzed"] == 1
+    assert items(client, "/series")[0]["n"] == 41
+
+
+@pytest.mark.parametrize(
+    ("line", "days"),
+    [
+        ("0 6 * * 0", [5, 12]),
+        ("0 6 * * 7", [5, 12]),
+        ("0 6 * * 1-5", [2, 3, 6]),
+        ("0 6 * * 5-7", [3, 4, 5, 10]),
+        ("0 6 * * sat-sun", [4, 5, 11]),
+        ("0 6 * * */3", [4, 5, 8]),
+        ("0 6 3 * mon", [3, 6, 13]),
+    ],
+)
+def test_a_cron_line_means_what_it_means_to_cron(line, days):
+    trigger, fired = cron_trigger(line), WEDNESDAY
+    for day in days:
+        fired = trigger.get_next_fire_time(None, fired.replace(hour=12))
+        assert (fired.day, fired.hour) == (day, 6)

@@ -1,0 +1,165 @@
+import numpy as np
+import pytest
+
+from driftband.monitor import assess
+from driftband.monitor import sweep as sweep_module
+from tests.fleet import items, ok, post, problem, put_rule, record, series_records, sweep
+from tests.serving import running_app
+
+
+def dump(client, *tables):
+    with client.app.state.database.read() as connection:
+        return [connection.exec_driver_sql(f"SELECT * FROM {t} ORDER BY 1").all() for t in tables]
+
+
+def mixed_fleet():
+    return [
+        sent
+        for seed in range(6)
+        for sent in series_records(
+            20 + 9 * seed, metric=f"m{seed}", slope=0.02 * seed, shifts={7: seed * 2}, seed=seed
+        )
+    ]
+
+
+def test_a_second_sweep_changes_nothing(client):
+    post(client, mixed_fleet())
+    put_rule(client, upper_limit=17)
+    assert sweep(client)["flags_raised"] > 5
+    tables = ("flags", "flag_events", "components", "series", "series_results")
+    before = dump(client, *tables)
+    assert sweep(client)["series_analyzed"] == 0
+    assert sweep(client, full=True)["series_analyzed"] == 6
+    assert dump(client, *tables) == before
+
+
+def test_results_depend_neither_on_chunks_nor_on_packed_copies(client, monkeypatch):
+    fleet = mixed_fleet()
+    for size in (30, 60, 62, 63, 99):
+        post(client, [sent for sent in fleet if sent["age"] <= size])
+        sweep(client)
+    post(client, fleet[3] | {"value": 9.5}, on_conflict="replace")
+    sweep(client)
+    before = dump(client, "series_results", "flags", "components")
+    with client.app.state.database.write() as connection:
+        connection.exec_driver_sql("DELETE FROM series_arrays")
+    monkeypatch.setattr(sweep_module, "CHUNK_POINTS", 50)
+    sweep(client, full=True)
+    assert dump(client, "series_results", "flags", "components") == before
+
+
+def test_series_that_cannot_be_fitted_say_why(sqlite_client):
+    shapes = {
+        "too_few_points": [(age, age % 3) for age in range(7)],
+        "one_age": [(5, value) for value in range(10)],
+        "constant": [(age, 0.0125) for age in range(10)],
+        "exact_line": [(age, 1e9 + 0.1 * age) for age in range(10)],
+    }
+    post(
+        sqlite_client,
+        [
+            record(metric=status, serial=str(serial), age=age, value=value)
+            for status, points in shapes.items()
+            for serial, (age, value) in enumerate(points)
+        ],
+    )
+    assert {s["status"] for s in items(sqlite_client, "/series")} == {"not_swept"}
+    put_rule(sqlite_client, metric="too_few_points", upper_limit=1.5)
+    sweep(sqlite_client)
+    for series in items(sqlite_client, "/series"):
+        assert (series["status"], series["model"]) == (series["metric"], None)
+        refusal = problem(sqlite_client.get(f"/series/{series['id']}/band?age=1"), 409)
+        assert series["reason"] in refusal["detail"]
+    assert [flag["kind"] for flag in items(sqlite_client, "/flags")] == ["out_of_limit"] * 2
+
+
+def test_a_failing_series_is_recorded_keeps_its_flags_and_stops_no_other(client, monkeypatch):
+    post(client, mixed_fleet())
+    sweep(client)
+    (kept,) = items(client, "/flags", metric="m4")
+    fit_series = assess.fit_series
+
+    def choking(batch, **settings):
+        if (batch.values == 666).any():
+            raise FloatingPointError("overflow")
+        return fit_series(batch, **settings)
+
+    monkeypatch.setattr(assess, "fit_series", choking)
+    post(client, record(metric="m4", value=666))
+    put_rule(client, upper_limit=600)
+    done = sweep(client)
+    assert (done["series_analyzed"], done["series_failed"]) == (6, 1)
+    (failed,) = items(client, "/series", status="failed")
+    assert (failed["metric"], failed["reason"]) == ("m4", "FloatingPointError: overflow")
+    beyond, still = items(client, "/flags", metric="m4")
+    assert (beyond["kind"], still) == ("out_of_limit", kept)
+
+
+def test_a_failing_part_type_stays_stale_and_stops_no_other(client, monkeypatch):
+    post(client, series_records(part_type="a") + mixed_fleet() + series_records(part_type="z"))
+    judge = sweep_module.judge
+    monkeypatch.setattr(sweep_module, "judge", lambda r, q: judge(r, q) if len(r) == 1 else 1 / 0)
+    done = ok(client.post("/sweeps?wait=true"))
+    assert (done["status"], done["series_analyzed"]) == ("failed", 2)
+    assert "'valve'" in done["error"]
+    monkeypatch.undo()
+    assert sweep(client)["series_analyzed"] == 6
+
+
+def test_a_write_during_a_sweep_leaves_its_series_stale(client, monkeypatch):
+    post(client, series_records(metric="a") + series_records(metric="b"))
+    judge = sweep_module.judge
+
+    def with_a_write(*arguments):
+        post(client, record(metric="b", value=10))
+        return judge(*arguments)
+
+    monkeypatch.setattr(sweep_module, "judge", with_a_write)
+    sweep(client)
+    assert [(s["n"], s["stale"]) for s in items(client, "/series")] == [(40, False), (40, True)]
+    monkeypatch.undo()
+    assert sweep(client)["series_analyzed"] == 1
+    assert [(s["n"], s["stale"]) for s in items(client, "/series")] == [(40, False), (41, False)]
+
+
+def test_a_new_critical_q_ranks_again_with_no_new_data(sqlite_url):
+    with running_app(sqlite_url) as client:
+        post(client, series_records(shifts={20: 5}))
+        sweep(client)
+        (component,) = items(client, "/components", severity="critical")
+    with running_app(sqlite_url, critical_q=component["q_value"] / 2) as client:
+        assert [c["severity"] for c in items(client, "/components")] == ["watch"]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"band": "exact"}, {"band": "calibrated"}, {"sides": "upper"}, {"band": "exact", "rho": 0.1}],
+)
+def test_a_stored_band_equals_the_stateless_method(sqlite_client, settings):
+    post(sqlite_client, series_records(slope=0.1))
+    put_rule(sqlite_client, **settings)
+    sweep(sqlite_client)
+    (series,) = items(sqlite_client, "/series")
+    stored = ok(sqlite_client.get(f"/series/{series['id']}/band?age=0&age=20&age=100"))
+    request = {"series_id": series["id"], "at": [0, 20, 100], **settings}
+    computed = ok(sqlite_client.post("/methods/tolerance-band", json=request))
+    for ours, theirs in zip(stored["points"], computed["points"], strict=True):
+        assert ours == {name: theirs[name] for name in ours}
+
+
+def test_the_ratio_of_a_stored_series_is_weighted_by_its_rho(sqlite_client):
+    ages = np.arange(1.0, 61)
+    values = 50 + ages + np.sqrt(1 + ages) * np.random.default_rng(3).normal(size=60)
+    post(
+        sqlite_client,
+        [record(serial=f"{a}", age=a, value=v) for a, v in zip(ages, values, strict=True)],
+    )
+    request = {"series_id": 1, "numerator_at": 60, "denominator_at": 10}
+    before_any_sweep = ok(sqlite_client.post("/methods/ratio", json=request))["ratio"]
+    sweep(sqlite_client)
+    (series,) = items(sqlite_client, "/series")
+    line = np.polyfit(ages, values, 1, w=(1 + series["rho"] * ages) ** -0.5)
+    assert series["model"] == "wls"
+    assert before_any_sweep == pytest.approx(np.polyval(line, 60) / np.polyval(line, 10))
+    assert ok(sqlite_client.post("/methods/ratio", json=request))["ratio"] == before_any_sweep
+    problem(sqlite_client.post("/methods/ratio", json=request | {"series_id": 2}), 404)
