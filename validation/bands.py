@@ -19,20 +19,28 @@ RHOS = (0, 0.01, 0.05, 0.5)
 RUNS = 2000
 LEAST_CONFIDENCE = 0.87
 GREATEST_WIDTH = 1.6
+DESIGNS = {
+    "uniform": lambda rng, shape: rng.uniform(0, 120, shape),
+    "one at 0": lambda rng, shape: rng.uniform(0, 120, shape) * (np.arange(shape[1]) > 0),
+    "exponential, mean 30": lambda rng, shape: rng.exponential(30, shape),
+    "uniform on 60 to 120": lambda rng, shape: rng.uniform(60, 120, shape),
+    "equally many at 0, 60 and 120": lambda _, shape: np.resize([0.0, 60, 120], shape),
+}
+# An independent simulation of the paper's band: its confidence at AGES, by n and ρ.
+INDEPENDENT_WALLIS = {
+    (30, 0.01): (0.76, 0.87, 0.67, 0.56),
+    (111, 0.01): (0.68, 0.91, 0.62, 0.55),
+    (111, 0.05): (0.61, 0.89, 0.82, 0.80),
+}
 
 
 def coverage(
-    kind, n, rho, *, runs=RUNS, at=AGES, known=False, one_at_zero=False, sides=0, levels=(0.95, 0.9)
+    kind, n, rho, *, runs=RUNS, at=AGES, known=False, design="uniform", sides=0, levels=(0.95, 0.9)
 ):
-    """At each age: how often the band held its content, and its median width over the true one.
-
-    Every run draws new ages, uniform on 0 to 120.
-    """
+    """At each age: how often the band held its content, and its median width over the true one."""
     content, confidence = levels
     rng = np.random.default_rng([2009, n, round(1000 * rho)])
-    ages = rng.uniform(0, 120, (runs, n))
-    if one_at_zero:
-        ages[:, 0] = 0
+    ages = DESIGNS[design](rng, (runs, n))
     values = rng.normal(size=ages.shape) * np.sqrt(1 + rho * ages)
     batch = SeriesBatch(ages.ravel(), values.ravel(), np.arange(runs + 1) * n)
     fits = fit_series(batch, known_rho=rho if known else None)
@@ -46,10 +54,12 @@ def coverage(
 
 def run(report, quick):
     _published_factor(report)
+    _papers_band(report)
     _main_table(report, (30, 111) if quick else SIZES, (0, 0.5) if quick else RHOS)
     if not quick:
         _age_zero(report)
         _other_settings(report)
+        _other_designs(report)
 
 
 def _published_factor(report):
@@ -71,6 +81,20 @@ def _published_factor(report):
             ("upper limit", source, 2356.594, influence @ y + factor * scatter, 5e-4),
         ]
     )
+
+
+def _papers_band(report):
+    rows = []
+    for (n, rho), theirs in INDEPENDENT_WALLIS.items():
+        ours = coverage(WALLIS, n, rho)[0]
+        report.check(np.abs(ours - theirs).max() <= 0.05, f"wallis, n {n}, ρ {rho}: {ours}")
+        rows.append((n, rho, _listed(theirs), _listed(ours)))
+    report.text(
+        "### The paper's band, simulated twice\n\n"
+        "Its confidence at ages 5, 60, 120 and 180 in the setting of the next table, beside an "
+        "independent simulation. Both carry Monte Carlo error; they must agree within 0.05."
+    )
+    report.table(("n", "ρ", "theirs", "ours"), rows)
 
 
 def _main_table(report, sizes, rhos):
@@ -115,7 +139,7 @@ def _main_table(report, sizes, rhos):
 def _age_zero(report):
     rows = []
     for n, rho in itertools.product(SIZES, RHOS):
-        found = [coverage(kind, n, rho, at=[0], one_at_zero=True) for kind in range(3)]
+        found = [coverage(kind, n, rho, at=[0], design="one at 0") for kind in range(3)]
         held = found[CALIBRATED][0][0]
         report.check(held >= LEAST_CONFIDENCE, f"calibrated at age 0, n {n}, ρ {rho}: {held}")
         rows.append((n, rho, *(f"{held[0]:.2f} ({width[0]:.2f})" for held, width in found)))
@@ -150,6 +174,22 @@ def _other_settings(report):
         rows.append((*shown, *map(_range, held)))
     report.text("### Other settings\n\nThe range of the confidence over the same ρ and ages.")
     report.table(("sides", "content", "confidence", "n", *_names()), rows)
+
+
+def _other_designs(report):
+    rows = []
+    for design in list(DESIGNS)[2:]:
+        cells = list(itertools.product(SIZES[:3], RHOS))
+        held = [[coverage(kind, *cell, design=design)[0] for cell in cells] for kind in range(3)]
+        least = np.min(held[CALIBRATED])
+        report.check(least >= LEAST_CONFIDENCE, f"calibrated, ages {design}: {least}")
+        rows.append((design, *map(_range, held)))
+    report.text(
+        "### Other ages\n\n"
+        "The margins of `calibrated` were set on uniform ages, with other seeds. This is the range "
+        "of the confidence on ages it was not tuned for: nominally 0.90, for n from 15 to 111."
+    )
+    report.table(("ages", *_names()), rows)
 
 
 def _names():

@@ -99,3 +99,9 @@ def test_bad_arguments_are_named(arguments, field):
     with pytest.raises(InvalidInput) as error:
         r_p_value(*arguments)
     assert error.value.faults[0].field == field
+
+
+@pytest.mark.parametrize("method", ["auto", "exact", "saddlepoint"])
+@pytest.mark.parametrize("ages", [[0, 0, 1, 2], [0, 1, 2, 2], [0, 1, 1, 1, 3, 3, 4, 9]])
+def test_r_at_its_very_extremes(ages, method):
+    assert r_p_value(ages, r_range(ages), method) == pytest.approx([1, 0], abs=1e-7)

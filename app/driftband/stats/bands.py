@@ -133,7 +133,8 @@ class Bands:
             record = _record(int(line_count))
             if (sizes[alike] != record.itemsize).any():
                 raise ValueError("A stored band is damaged.")
-            records = np.frombuffer(b"".join(packed[series] for series in alike), dtype=record)
+            whole = b"".join(packed[series] for series in alike.tolist())
+            records = np.frombuffer(whole, dtype=record)
             header[alike], lines[:, :line_count, alike] = records["header"], records["lines"].T
         if ((header["format"] != _FORMAT) & (sizes > 0)).any() or (
             header["line_count"] != line_counts

@@ -8,6 +8,7 @@ infinity on [0, 1], where g is bounded and smooth.
 from functools import lru_cache
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from driftband.stats.arrays import Floats, Ints
 from driftband.stats.tolerance_factor import covering_radius, exact_factor
@@ -25,13 +26,11 @@ def radius_table(content: float, two_sided: bool) -> Floats:
 
 @lru_cache(maxsize=4096)
 def exact_table(df: float, content: float, confidence: float, two_sided: bool) -> Floats:
-    def scaled_factor(position: Floats) -> Floats:
-        share = (position + 1) / 2
-        leverage = (share / (1 - share)) ** 2
-        return exact_factor(leverage, df, content, confidence, two_sided) * (1 - share)
-
-    series = np.polynomial.chebyshev.chebinterpolate(scaled_factor, _DEGREE)
-    return np.maximum(np.polynomial.chebyshev.chebval(2 * _SHARES - 1, series), 0)
+    nodes = chebyshev.chebpts1(_DEGREE + 1)
+    shares = (nodes + 1) / 2
+    factors = exact_factor((shares / (1 - shares)) ** 2, df, content, confidence, two_sided)
+    series = chebyshev.chebfit(nodes, factors * (1 - shares), _DEGREE)
+    return np.maximum(chebyshev.chebval(2 * _SHARES - 1, series), 0)
 
 
 def look_up(tables: Floats, starts: Ints, share: Floats) -> Floats:

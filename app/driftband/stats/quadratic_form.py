@@ -24,6 +24,7 @@ Complexes = NDArray[np.complex128]
 _ONES = np.ones(PIECE_COLUMNS)
 # Closer than this to a cancelled pole, K'' would lose most of its digits.
 _POLE_CLEARANCE = 1e-5
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
@@ -148,8 +149,9 @@ class QuadraticForms:
         # Infinitely far away, the padding adds nothing.
         gaps = np.where(present, self.gaps, -np.inf)
         third, second, first = np.sort(np.partition(gaps, -3, axis=1)[:, -3:], axis=1).T
-        above_mean = second >= self.mean_gap
-        low, high = np.where(above_mean, second, third), np.where(above_mean, first, second)
+        above_mean: Bools = second >= self.mean_gap
+        low: Floats = np.where(above_mean, second, third)
+        high: Floats = np.where(above_mean, first, second)
         margin = 2 * np.spacing(np.maximum(np.abs(low), np.abs(high))) + 1e-150
         apart = np.flatnonzero(high - low > 4 * margin)
 
@@ -160,7 +162,8 @@ class QuadraticForms:
 
         largest = high.copy()
         largest[apart] = find_roots(secular, (low + margin)[apart], (high - margin)[apart], 0)
-        return largest
+        # Where r is at R's very extreme, rounding must not leave a sliver of probability.
+        return np.where(np.abs(largest) > _ROUNDING * np.maximum(high, -low), largest, 0)
 
     def _pieces(self) -> Iterator[tuple[Floats, Floats]]:
         for columns in column_pieces(self.gaps.shape[1]):

@@ -16,10 +16,10 @@ _OFF_CENTRE_FIRST_ORDER = 0.002
 _NEWTON_TOLERANCE = 0.15
 _NEWTON_STEPS = 6
 # The second-order formula is trusted while no one term holds more than a share of Q's tilted
-# variance. The share may grow as the smaller tail shrinks; these keep the error within 0.001.
+# variance. The share may grow as the smaller tail shrinks; these keep the error near 0.001.
 _TAIL_STEPS = np.array([0.01, 0.05, 0.2])
-_SAFE_SHARES = np.array([0.5, 0.3, 0.15, 0.09])
-# An eigenvalue this close to zero, on ages that span 1, is rounding error.
+_SAFE_SHARES = np.array([0.5, 0.3, 0.125, 0.09])
+# A smaller eigenvalue, on ages that span 1, counts as zero: its pole is out of range.
 _ZERO = 1e-30
 _MAX_SEGMENTS = 200
 
