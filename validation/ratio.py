@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import optimize
 
+from driftband.stats.batch import SeriesBatch
+from driftband.stats.fit import fit_series
 from driftband.stats.ratio.design import RatioDesign, design_ratio
 from driftband.stats.ratio.estimate import RatioEstimate, estimate_ratio
 from driftband.stats.ratio.expectation import Expectation, expectation_from_data
@@ -79,6 +81,7 @@ def run(report: Report, quick: bool) -> None:
     _lemmas(report, cases=2 if quick else 100)
     if not quick:
         _coverage(report, runs=10_000)
+        _coverage_with_estimated_rho(report, runs=4000)
 
 
 def _example(report: Report) -> None:
@@ -174,3 +177,28 @@ def _coverage(report: Report, runs: int) -> None:
         f"0.266 + 0.0016·x, with ρ known; {runs:,} runs a row."
     )
     report.table(("σ", "ρ", "holds the true ratio", "unbounded"), rows)
+
+
+def _coverage_with_estimated_rho(report: Report, runs: int) -> None:
+    rng = np.random.default_rng(3)
+    rhos = (0, 0.05, 0.5)
+    rows = []
+    for n in (15, 30, 111):
+        row = []
+        for rho in rhos:
+            ages = rng.uniform(0, 120, (runs, n))
+            noise = 0.1 * np.sqrt(1 + rho * ages) * rng.standard_normal(ages.shape)
+            series = list(zip(ages, 10 + 0.025 * ages + noise, strict=True))
+            fitted = fit_series(SeriesBatch.of(series)).rho
+            covered = [
+                contains(estimate_ratio(x, y, 120, 0, rho=estimate), 1.3)
+                for (x, y), estimate in zip(series, fitted, strict=True)
+            ]
+            row.append(f"{np.mean(covered):.3f}")
+        rows.append((n, *row))
+    report.text(
+        "A stored series is weighted by its estimated ρ, which the set takes as known. The share "
+        "of 95% sets that then hold the true ratio of age 120 to age 0, with simulated ages "
+        f"uniform on 0 to 120 and {runs:,} runs a cell:"
+    )
+    report.table(("points", *(f"ρ = {rho}" for rho in rhos)), rows)

@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 
 from driftband.api.methods import compliance, ratio
 from driftband.api.methods.runner import Sample
+from tests.api.method_requests import example, post, with_extremes
 from validation.compliance import SECTION_6
 from validation.ratio import HYDROCARBONS, MILES
 
@@ -16,23 +17,11 @@ BODIES = {
     "compliance/power": SECTION_6,
     "compliance/robustness": SECTION_6,
 }
-EXTREMES = [0, -1, 1e308, -1e308, 1e-308, 5e-324, 1e150, 1e-150, 1e15, 1e-15, 10**400]
 
 
 @pytest.fixture(scope="module")
 def client(method_client):
     return method_client(ratio.router, compliance.router)
-
-
-def post(client, route, body):
-    return client.post(f"/api/v1/methods/{route}", json=body)
-
-
-def example(client, route):
-    document = client.app.openapi()
-    content = document["paths"][f"/api/v1/methods/{route}"]["post"]["requestBody"]["content"]
-    name = content["application/json"]["schema"]["$ref"].rpartition("/")[2]
-    return document["components"]["schemas"][name]["examples"][0]
 
 
 @pytest.mark.parametrize("route", BODIES)
@@ -125,14 +114,6 @@ def test_bad_input_names_its_cause(client, route, change, cause):
     response = post(client, route, BODIES[route] | change)
     assert response.status_code == 422
     assert cause in response.json()["detail"]
-
-
-def with_extremes(value, rng):
-    if isinstance(value, dict):
-        return {name: with_extremes(item, rng) for name, item in value.items()}
-    if isinstance(value, list):
-        return [with_extremes(item, rng) for item in value]
-    return rng.choice(EXTREMES) if rng.random() < 0.04 else value
 
 
 @pytest.mark.parametrize("route", BODIES)

@@ -86,5 +86,5 @@ def _prior(problem: Problem, test: ComplianceTest, constraints: Constraints | No
     spread = np.kron(np.eye(2), np.append(1.0, constraints.slope_ratios)[:, None])
     mean = spread @ problem.prior_mean[first_line]
     mean[1 : problem.size] += constraints.offsets
-    first_root = np.linalg.qr(problem.prior_root[first_line].T, mode="r").T
+    first_root = np.linalg.qr(problem.prior_root[first_line].T).R.T
     return Belief(mean, spread @ first_root)

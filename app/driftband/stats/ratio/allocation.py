@@ -64,7 +64,7 @@ def whole_counts(gradient: Floats, fixed: Floats, free: int) -> Ints | None:
     best = np.zeros(ages, dtype=np.int64)
     if free:
         running_total = np.cumsum(ideal_shares(gradient, fixed, free)[0]) * free
-        best = np.diff(np.rint(running_total).astype(np.int64), prepend=0)
+        best = np.diff(np.rint(running_total), prepend=0).astype(np.int64)
     # Rounding alone can leave an age with no test, and is not always best: search around it.
     reach = range(-max(_SEARCH_RADIUS, ages - 1), _SEARCH_RADIUS + 1)
     steps = np.array([step for step in itertools.product(reach, repeat=ages) if not sum(step)])
