@@ -14,7 +14,6 @@ from driftband.monitor.views.sources import (
     list_rejects,
     source_states,
 )
-from driftband.settings.sources import configured_sources
 from driftband.store.paging import Listing, decode
 
 router = APIRouter(tags=["sources"])
@@ -27,7 +26,7 @@ class RejectQuery(Paged):
 @router.get("/sources", response_model=Page[SourceState])
 def sources(query: Annotated[Paged, Query()], database: Db, settings: Configured) -> Any:
     """The configured sources, in their order."""
-    every = configured_sources(settings.sources, settings.inbox)
+    every = settings.all_sources
     start = max(decode(query.window, 1)[0], 0) if query.cursor is not None else 0
     end = start + query.limit
     with database.read() as connection:

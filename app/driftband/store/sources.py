@@ -75,8 +75,9 @@ def save_file(connection: Connection, source: str, name: str, **values: Any) -> 
 
 
 def forget_files(connection: Connection, source: str, names: Collection[str]) -> None:
-    named = bulk.among(connection, source_files.c.name, names)
-    connection.execute(source_files.delete().where(source_files.c.source == source, named))
+    if names:
+        named = bulk.among(connection, source_files.c.name, names)
+        connection.execute(source_files.delete().where(source_files.c.source == source, named))
 
 
 def add_rejects(

@@ -28,7 +28,7 @@ class CutLine:
         taken = as_stored(connection, self.measurements, actor)
         created = created_since(connection, taken, actor, self.taken_at)
         taken = taken.join(created, on=[*key, "value"])
-        true = whole_file.frame.filter(pl.col("origin") >= self.measurements.frame["origin"][0])
+        true = whole_file.frame.filter(pl.col("serial").is_in(taken["serial"].implode()))
         true = as_stored(connection, replace(whole_file, frame=true), actor)
         true = true.sort("origin").unique(key, keep="first").join(taken, on=key, how="semi")
         true = true.with_columns(pl.col("test_id").replace("", None))

@@ -18,7 +18,8 @@ def pull_folder(pull: Pull, source: FolderSource, patient: bool) -> bool:
         known = {row["name"]: row for row in stored.files(connection, source.name)}
     files = [FolderFile(pull, source, entry, known.get(entry.name)) for entry in listed]
     # Files that failed and have not changed come last, so that they hold up no other.
-    due = sorted((file for file in files if file.is_due), key=lambda file: not file.has_changed)
+    due = [file for file in files if file.is_due]
+    due.sort(key=lambda file: file.status == "bad" and not file.has_changed)
     if source.settle and any(file.has_changed for file in due):
         # Watched, not judged by its time: a file server's clock may differ from ours.
         time.sleep(source.settle)

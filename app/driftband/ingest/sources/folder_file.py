@@ -104,15 +104,21 @@ class FolderFile:
         unfinished = growing or bool(seen.being_written)
         whole = whole_length(seen.data)
         data, hold = self._safe_part(seen, whole, unfinished)
-        if not data:
-            return self._note("waiting", hold or (_BEING_WRITTEN if unfinished else "It is empty."))
-        try:
-            parsed = self._pull.outside(self._parse, data)
-        except (InvalidInput, TooLarge) as error:
-            if hold or unfinished:
-                return self._note("waiting", hold or _BEING_WRITTEN)
-            return self._note("bad", error.message, settled_with=__version__)
-        return self._store(parsed, data, hold, open_line=len(data) > whole)
+        if not seen.data:
+            return self._note("waiting", "It is empty.")
+        if hold and len(data) < self._progress.length and self._continues(seen.data):
+            return self._note("waiting", hold)  # A line that was taken is growing; see CutLine.
+        parsed = self._pull.outside(self._try_parsing, data)
+        if not isinstance(parsed, str):
+            return self._store(parsed, data, hold, open_line=len(data) > whole)
+        if unfinished:
+            return self._note("waiting", _BEING_WRITTEN)
+        if hold:
+            parsed = self._pull.outside(self._try_parsing, seen.data)
+            if not isinstance(parsed, str):
+                return self._note("waiting", hold)
+        self.last_line_in = 0
+        return self._note("bad", parsed, settled_with=__version__)
 
     def _safe_part(self, seen: Snapshot, whole: int, unfinished: bool) -> tuple[bytes, str | None]:
         """What may be read now, and why the rest may not."""
@@ -138,6 +144,12 @@ class FolderFile:
             options["batch"] = batch.replace(FILE_NAME_MARK, self._listed.name)
         return read_measurements(data, ReadOptions.parse(options), lenient=True)
 
+    def _try_parsing(self, data: bytes) -> FileMeasurements | str:
+        try:
+            return self._parse(data)
+        except (InvalidInput, TooLarge) as error:
+            return error.message
+
     def _continues(self, data: bytes) -> bool:
         return _digest(data, self._progress.length) == self._progress.digest
 
@@ -161,7 +173,8 @@ class FolderFile:
         rejects = [reject for reject in parsed.rejects if reject.row > done]
         rows = pl.concat([frame["origin"], pl.Series([r.row for r in rejects], dtype=pl.Int64)])
         rows = rows.sort()
-        ends = sorted({*rows.gather_every(BATCH_MEASUREMENTS, BATCH_MEASUREMENTS), *rows.tail(1)})
+        size = BATCH_MEASUREMENTS
+        ends = sorted({*rows.gather_every(size, offset=size - 1), *rows.tail(1)})
         if ends:
             for notice in parsed.reading.warnings:
                 log.warning("%s", notice.message, extra={"fields": self._log_fields})
@@ -178,7 +191,8 @@ class FolderFile:
             ]
             progress = replace(read, row=end, settled_with=None)
             if ends and last and open_line:
-                progress = replace(progress, open_line_at=now().isoformat())
+                since = before.open_line_at if cut and end == before.row else now().isoformat()
+                progress = replace(progress, open_line_at=since)
             reason = hold if last else f"It is read up to row {end}; the next run goes on."
             status: Status = "waiting" if reason else "read"
             with pull.database.write() as connection:

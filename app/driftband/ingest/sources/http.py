@@ -24,7 +24,9 @@ MAX_EMPTY_PAGES = 10
 RETRY_PAUSES = (0.1, 0.5)
 _LONGEST_PAUSE = 5.0
 _EXPIRED = {400, 404, 410, 422}
-_HINTS_AT_MORE = re.compile(r"(?i)next|continuation|has_?more")
+_HINTS_AT_MORE = re.compile(
+    r"(?i)next[_-]?(?:page|cursor|link|ur[il]|token|offset|$)|continuation|has[_-]?more"
+)
 
 
 def pull_http(pull: Pull, source: HttpSource) -> bool:
@@ -64,9 +66,10 @@ class _Walk:
                 # The end is the last page that had items: it may yet fill up.
                 resting = spot | {"items": len(items)}
             loops = following is not None and self._url(following) in visited
-            if following is None or loops or look_up(reply.document, "has_more") is False:
+            says_done = look_up(reply.document, "has_more") is False
+            if following is None or loops or says_done:
                 self._store(items, spot, None if self._key == "reread" else resting)
-                if loops and items and look_up(reply.document, "has_more") is not False:
+                if loops and items and not says_done:
                     raise SourceDown(
                         f"Page {spot['number']} leads back to a page that was just read. "
                         "Check that cursor_param is the parameter that the server takes."
@@ -120,7 +123,10 @@ class _Walk:
         if target := (link is not ABSENT and link) or reply.next_link:
             return number | {"link": str(self._feed.follow(reply.url, target))}
         # To stop here would lose every page but the first, without a word.
-        if cursor is ABSENT and link is ABSENT and (hint := _sign_of_more(reply.document)):
+        says_more = look_up(reply.document, "has_more") is True
+        if (says_more or (cursor is ABSENT and link is ABSENT)) and (
+            hint := _sign_of_more(reply.document)
+        ):
             raise SourceDown(
                 f"The reply's {hint!r} suggests more pages. Name the member that leads to them "
                 "with the setting `next_cursor` or `next_link`."
@@ -134,10 +140,10 @@ class _Walk:
         pull, old = self._pull, self._key == "reread"
         sound, rejects = check_pulled(self._source, items, self._names, place_of)
         batch = Batch(sound, None if old else spot.get("items", 0), old)
-        bookmark = pull.bookmark | {self._key: go_on_from}
+        bookmark: dict[str, Any] = pull.bookmark | {self._key: go_on_from}
         main = bookmark["main"]
         # Not the link, which may be signed or carry a key.
-        cursor = f", cursor {main['cursor'][:200]}" if "cursor" in main else ""
+        cursor = f", cursor {main['cursor']}" if "cursor" in main else ""
         with pull.database.write() as connection:
             pull.store(connection, batch, rejects, place_of)
             pull.move(connection, bookmark, f"page {main['number']}{cursor}")

@@ -89,7 +89,7 @@ class Feed:
             message = f"The server did not answer within the timeout of {self._timeout:g} s."
             raise SourceDown(message, passing=True) from None
         except httpx.HTTPError as error:
-            raise SourceDown(f"The request failed: {error}"[:1000], passing=True) from None
+            raise SourceDown(f"The request failed: {error}", passing=True) from None
         raise SourceDown(f"The server redirected more than {_MAX_REDIRECTS} times.")
 
 

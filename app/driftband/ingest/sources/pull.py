@@ -19,7 +19,7 @@ from driftband.store.database import Database
 
 Result = TypeVar("Result")
 
-MAX_CELL_LENGTH = 2000
+MAX_TEXT_LENGTH = 2000
 # A shorter secret would also be found in ordinary data.
 _SHORTEST_SECRET_IN_DATA = 8
 
@@ -70,8 +70,10 @@ class Pull:
         def run() -> None:
             try:
                 outcome.set_result(call(*arguments))
-            except BaseException as error:
+            except Exception as error:
                 outcome.set_exception(error)
+            except BaseException as panic:  # What Polars raises for a fault of its own.
+                outcome.set_exception(RuntimeError(repr(panic)))
 
         thread = threading.Thread(target=run, name="pull", daemon=True)
         thread.start()
@@ -122,4 +124,4 @@ class Pull:
         return reject.kind, place, reason, json.dumps(record)
 
     def _shown(self, text: str) -> str:
-        return without_secrets(text, self._secrets)[:MAX_CELL_LENGTH]
+        return without_secrets(text, self._secrets)[:MAX_TEXT_LENGTH]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from datetime import timedelta
 
 from driftband.errors import DriftbandError
-from driftband.ingest.sources.pull import Pull, SourceDown
+from driftband.ingest.sources.pull import MAX_TEXT_LENGTH, Pull, SourceDown
 from driftband.ingest.sources.text import digest, public_address, secrets_of, without_secrets
 from driftband.settings.sources import FolderSource, HttpSource, Source
 from driftband.store import sources as stored
@@ -87,7 +87,7 @@ def _failure(source: Source, error: Exception, failures: int) -> dict[str, objec
     secrets = secrets_of(source)
     fields = {"source": source.name}
     if isinstance(error, DriftbandError):
-        message = without_secrets(error.message, secrets)
+        message = without_secrets(error.message, secrets)[:MAX_TEXT_LENGTH]
     else:
         message = f"The pull stopped with {type(error).__name__}; the log has the cause."
         fields["trace"] = without_secrets("".join(traceback.format_exception(error)), secrets)

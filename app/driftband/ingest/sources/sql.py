@@ -91,7 +91,7 @@ class _Reader:
             return f"{self._mark_name} {'NULL' if marks[at] is None else marks[at]}"
 
         sound, rejects = check_pulled(self._source, records, self._names, place_of)
-        bookmark = pull.bookmark | {key: self._rest(span, records, marks)}
+        bookmark: dict[str, Any] = pull.bookmark | {key: self._rest(span, records, marks)}
         if new_from is not None:
             bookmark["high"] = pack(marks[-1])
         position = f"{self._mark_name} {bookmark['high'][1]}" if "high" in bookmark else "no rows"
