@@ -191,6 +191,14 @@ def test_the_query_is_taken_as_written(store, postgres_lab):
     assert values(store) == {"12345678901234567890": 0.1, "7": 0.1}, state
 
 
+def test_a_cell_that_the_driver_cannot_load_is_one_reject(store, lab):
+    lab.add(1, "A", "B")
+    odd = "CAST(x'ff' AS TEXT)" if lab.url.startswith("sqlite") else "'infinity'::timestamptz"
+    query = f"SELECT *, 1 AS age, CASE serial WHEN 'A' THEN {odd} END AS measured_at FROM results"
+    assert pull(store, lab.source(query=query)).rejected == 1
+    assert values(store) == {"B": 1}
+
+
 def test_the_query_cannot_write(store, lab):
     lab.add(1, "A")
     queries = ["DELETE FROM results RETURNING *, 1 AS age"]

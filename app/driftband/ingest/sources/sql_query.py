@@ -38,6 +38,7 @@ class Query:
         try:
             with self._engine.connect() as connection:
                 self._restrain(connection)
+                _load_leniently(connection)
                 result = connection.execute(statement)
                 return list(result.keys()), result.all()
         except sa.exc.SQLAlchemyError as error:
@@ -64,6 +65,27 @@ class Query:
                 driver.set_progress_handler(
                     lambda: time.monotonic() > deadline, _SQLITE_STEPS_A_CHECK
                 )
+
+
+def _load_leniently(connection: sa.Connection) -> None:
+    """A cell that the driver cannot load would fail its whole page. As text, it is one reject."""
+    driver: Any = connection.connection.driver_connection
+    if isinstance(driver, sqlite3.Connection):
+        driver.text_factory = lambda text: text.decode(errors="surrogateescape")
+    elif connection.dialect.driver == "psycopg":
+        import psycopg
+
+        def load(loader: Any, cell: Any) -> Any:
+            try:
+                return loader.usual.load(cell)
+            except psycopg.DataError:  # Such as the time 'infinity'.
+                return bytes(cell).decode()
+
+        for name in ("date", "timestamp", "timestamptz"):
+            oid = driver.adapters.types[name].oid
+            usual = driver.adapters.get_loader(oid, psycopg.pq.Format.TEXT)(oid, driver)
+            lenient = type("Lenient", (psycopg.adapt.Loader,), {"usual": usual, "load": load})
+            driver.adapters.register_loader(oid, lenient)
 
 
 def _engine(source: SqlSource) -> sa.Engine:
