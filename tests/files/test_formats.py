@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from driftband.errors import DriftbandError, TooLarge
-from driftband.ingest.files import TableOptions, delimited, limits, read_table
+from driftband.ingest.files import TableOptions, delimited, limits, read_table, workbook_pieces
 from driftband.ingest.frame import SCHEMA
 from tests.files.samples import (
     CLEAN,
@@ -262,3 +262,26 @@ def test_a_workbook_that_unpacks_too_far_is_refused(monkeypatch):
     monkeypatch.setattr(limits, "MAX_WORKBOOK_BYTES", limits.MEBIBYTE)
     with pytest.raises(TooLarge, match="unpacked workbook"):
         read(saved.getvalue())
+
+
+def test_json_is_read_through_a_window(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_JSON_VALUE_BYTES", 200)
+    monkeypatch.setattr(limits, "MEBIBYTE", 10)
+    text = json.dumps({"items": RECORDS * 20}, indent=1, ensure_ascii=False)
+    assert rows_of(read(text)) == CLEAN * 20
+    assert refusal(text[:-1] + ";").faults[0].row == text.count("\n") + 1
+    for large in ([RECORDS[0] | {"lot": "x" * 500}], {"age": [1] * 500}):
+        with pytest.raises(TooLarge, match="JSON"):
+            read(json.dumps(large))
+
+
+@pytest.mark.parametrize("sheet", ["Long", "Short"])
+def test_a_workbook_in_pieces_reads_as_it_does_whole(monkeypatch, sheet):
+    day = datetime(2025, 4, 3)  # noqa: DTZ001
+    rows = [[None if n > 9 else "L", f"S{n}", n, n / 4, day] if n % 7 else [] for n in range(80)]
+    header = ["lot", "serial", "age", "x", "date"]
+    data = as_workbook(Short=[header, *rows[:3]], Long=[header, *rows])
+    whole = read(data, part_type="p", sheet=sheet).measurements.frame
+    monkeypatch.setattr(workbook_pieces, "PIECE_BYTES", 1500)
+    assert len(list(workbook_pieces.workbook_pieces(data))) > 5
+    assert read(data, part_type="p", sheet=sheet).measurements.frame.equals(whole)

@@ -195,3 +195,14 @@ def test_metrics_that_look_like_other_columns_are_kept():
     text = "No.,S/N,Age,S/N (dB),ID,Operating time (ms),Cycles\n1,A,1,40,2.5,8,300\n"
     metrics = column(read(text, part_type="p"), "metric")
     assert metrics == ["S/N (dB)", "ID", "Operating time (ms)", "Cycles"]
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        (b"Tensile strength\n1.5\n2.5\n", ["Tensile strength"]),
+        (b"A b c\nx y\n1 2\n3 4\n", ["x", "y"]),
+    ],
+)
+def test_spaces_in_a_header_or_title_make_no_columns(text, names):
+    assert read_table(text).names == names

@@ -89,6 +89,8 @@ def _sniff(text: bytes, at: int, named_columns: int, score: HeaderScore) -> str:
         if named_columns:
             return width == named_columns, 0, count
         if delimiter == " ":
+            if count * 2 < len(rows):
+                return False, 0, 0
             # Any title splits at spaces, and may well hold words such as "serial" and "age".
             rows = [row for row in rows if len(row) == width]
         known = max(map(score, rows))

@@ -7,6 +7,8 @@ MAX_FILE_BYTES = 256 * MEBIBYTE
 # The XML inside a workbook is about five times as long as the same table in CSV.
 MAX_WORKBOOK_BYTES = 512 * MEBIBYTE
 MAX_LINE_BYTES = MEBIBYTE
+# One record, or all that lies outside the array of records.
+MAX_JSON_VALUE_BYTES = 8 * MEBIBYTE
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 5_000
 MAX_CELLS = 25_000_000

@@ -82,6 +82,8 @@ def read_measurements(
         rows = some(keys["origin"].filter(values[0].is_null()).to_list())
         table.warnings.append(Notice("rows_without_value", f"No value, so skipped: rows {rows}."))
     frame = _assemble(keys, values, layout, options)
+    if frame.is_empty() and len(keys["origin"]):
+        table.warnings.append(Notice("no_values", "Every value in the file is empty or N/A."))
     reading = Reading(
         **table.described([*fields.values(), *layout.metrics]),
         date_order=dates.order,

@@ -1,4 +1,4 @@
-"""JSON and NDJSON, one record at a time. Numbers keep their spelling: `1E5` may be a serial."""
+"""JSON and NDJSON, one record at a time."""
 
 import io
 import json
@@ -9,14 +9,14 @@ from typing import Any
 
 import polars as pl
 
-from driftband.errors import Fault, InvalidInput, Notice, TooLarge
+from driftband.errors import InvalidInput, Notice, TooLarge
 from driftband.ingest.files import limits
-from driftband.ingest.files.grid import BLOCK_CELLS, FLAW, ROW, Blocks, Grid, Number, Progress
+from driftband.ingest.files.faults import some
+from driftband.ingest.files.grid import BLOCK_CELLS, FLAW, ROW, Blocks, Grid, Progress
+from driftband.ingest.files.json_stream import DECODER, JsonStream
 from driftband.ingest.files.options import TableOptions, split_names
 
 _START = re.compile(rb'\s*(?:\{\s*["}]|\[\s*[\[{\]])')
-_SPACE = re.compile(r"\s*")
-_ITEM_END = re.compile(r"\s*([,\]])\s*")
 
 Record = tuple[int, Any, float]
 """Its row, its content or the error met instead, and the share of the file read so far."""
@@ -26,33 +26,16 @@ def is_json(text: bytes) -> bool:
     return _START.match(text) is not None
 
 
-def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    record = dict(pairs)
-    if len(record) < len(pairs):
-        raise ValueError("an object has the same key twice")
-    return record
-
-
-_DECODER = json.JSONDecoder(
-    parse_float=Number, parse_int=Number, parse_constant=str, object_pairs_hook=_object
-)
-
-
 def read_json(text: bytes, options: TableOptions, progress: Progress) -> Grid:
     warnings: list[Notice] = []
     try:
         by_line = _is_ndjson(text)
-        records = _lines(text) if by_line else _document(text.decode(), warnings)
+        records = _lines(text) if by_line else _document(text, warnings)
         cells, headers = _gather(records, set(split_names(options.ignore)), progress)
     except RecursionError:
         raise _too_deep() from None
     except UnicodeEncodeError:
         raise InvalidInput("The JSON holds half of a surrogate pair, which is not text.") from None
-    except (InvalidInput, TooLarge):
-        raise
-    except ValueError as error:
-        fault = Fault(f"The file is not valid JSON: {error}.", row=getattr(error, "lineno", None))
-        raise InvalidInput(fault.message, faults=[fault]) from None
     return Grid(cells, "ndjson" if by_line else "json", headers, warnings=warnings)
 
 
@@ -77,60 +60,65 @@ def _lines(text: bytes) -> Iterator[Record]:
         limits.check_bytes(len(line), limits.MAX_LINE_BYTES, "A line of the file")
         if not line.isspace():
             try:
-                record = _DECODER.decode(line.decode())
+                record = DECODER.decode(line.decode())
             except ValueError as error:
                 reason = getattr(error, "msg", error)
                 record = ValueError(f"Not valid JSON ({reason}): {line.decode().strip()[:500]}")
             yield row, record, stream.tell() / len(text)
 
 
-def _document(text: str, warnings: list[Notice]) -> Iterator[Record]:
-    """The records of an array, of an object around an array, or of an object of columns."""
-    at = _skip_space(text, 0)
-    if text[at] == "[":
-        yield from _array(text, at)
-        return
-    document = _DECODER.decode(text)
-    _check_depth(document)
-    arrays = {key: value for key, value in document.items() if isinstance(value, list)}
-    tables = [key for key, value in arrays.items() if value and isinstance(value[0], dict | list)]
-    if len(tables) == 1:
-        records = arrays[tables[0]]
-        used = set(tables)
-    elif arrays and not tables:
-        if len({len(column) for column in arrays.values()}) > 1:
-            raise InvalidInput("The JSON's arrays differ in length, so they are not columns.")
-        records = [dict(zip(arrays, r, strict=True)) for r in zip(*arrays.values(), strict=True)]
-        used = set(arrays)
-    else:
-        records, used = [document], set(document)
-    if unused := [key for key, value in document.items() if key not in used and value is not None]:
-        warnings.append(Notice("keys_ignored", f"Keys outside the table were left: {unused[:10]}."))
+def _document(text: bytes, warnings: list[Notice]) -> Iterator[Record]:
+    stream = JsonStream(text)
+    records = _array(stream) if stream.take("[{") == "[" else _object(stream, warnings)
     for row, record in enumerate(records, 1):
-        yield row, record, row / len(records)
+        yield row, record, stream.position / len(text)
+    if stream.peek():
+        raise stream.invalid("more follows its end")
 
 
-def _skip_space(text: str, at: int) -> int:
-    space = _SPACE.match(text, at)
-    return space.end() if space else at
+def _array(stream: JsonStream) -> Iterator[Any]:
+    return (stream.value() for _ in stream.members("]"))
 
 
-def _array(text: str, at: int) -> Iterator[Record]:
-    at, row = _skip_space(text, at + 1), 0
-    if text.startswith("]", at) and _skip_space(text, at + 1) == len(text):
+def _object(stream: JsonStream, warnings: list[Notice]) -> Iterator[Any]:
+    """The records of an object: its one array of records, or its columns, or else itself."""
+    rest: dict[str, Any] = {}
+    table, table_size = None, 0
+    for _ in stream.members("}"):
+        key = stream.value()
+        if not isinstance(key, str) or key in rest:
+            raise stream.invalid("a key is not a string, or an object has the same key twice")
+        stream.take(":")
+        if stream.peek() != "[":
+            rest[key] = stream.value()
+        elif stream.take("[") and stream.peek() in ("{", "["):
+            if table is not None:
+                raise InvalidInput(f"The JSON has two tables, {some([table, key])}. Send only one.")
+            table, start = key, stream.position
+            yield from _array(stream)
+            table_size = stream.position - start
+        else:
+            rest[key] = []
+            for cell in _array(stream):
+                rest[key].append(cell)
+                _check_rest(stream.position - table_size)
+        _check_rest(stream.position - table_size)
+    _check_depth(rest)
+    columns = {} if table else {k: cells for k, cells in rest.items() if isinstance(cells, list)}
+    if table is None and not columns:
+        yield rest
         return
-    while True:
-        record, at = _DECODER.raw_decode(text, at)
-        row += 1
-        yield row, record, at / len(text)
-        end = _ITEM_END.match(text, at)
-        if end is None:
-            raise json.JSONDecodeError("Expecting ',' or ']'", text, at)
-        at = end.end()
-        if end[1] == "]":
-            break
-    if at < len(text):
-        raise json.JSONDecodeError("Extra data", text, at)
+    if len({len(cells) for cells in columns.values()}) > 1:
+        raise InvalidInput("The JSON's arrays differ in length, so they are not columns.")
+    yield from (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+    if unused := [key for key, value in rest.items() if key not in columns and value is not None]:
+        warnings.append(
+            Notice("keys_ignored", f"Keys outside the table were left: {some(unused)}.")
+        )
+
+
+def _check_rest(size: int) -> None:
+    limits.check_bytes(size, limits.MAX_JSON_VALUE_BYTES, "JSON that is not an array of records")
 
 
 def _check_depth(value: Any, depth: int = 1) -> None:

@@ -226,7 +226,7 @@ def _take_header(
 
 
 def _header_place(rows: Sequence[Sequence[str | None]], score: HeaderScore) -> int:
-    """The row with most known headers, or else the widest row of words above the numbers."""
+    """The row with most known headers, or else the row of words that best fits the numbers."""
     scores = [score(row) for row in rows]
     if max(scores) > 1:
         return scores.index(max(scores))
@@ -243,12 +243,14 @@ def _header_place(rows: Sequence[Sequence[str | None]], score: HeaderScore) -> i
             "or give the row that holds them with `header_row`.",
             field="headers",
         )
-    return max(candidates, key=lambda at: len(filled[at]))
+    return max(candidates, key=lambda at: (len(filled[at]) == usual, len(filled[at])))
 
 
 def _drop_remarks(grid: Grid, headers: Sequence[str | None]) -> None:
     """Remove repeated headers, comments, totals, and lone cells set off below the table."""
-    cells, keys = grid.cells, grid.text_keys
+    # A table in a sheet need not start in the first column.
+    margin = next((at for at, header in enumerate(headers) if header), 0) if grid.sheet else 0
+    cells, keys, headers = grid.cells, grid.text_keys[margin:], headers[margin:]
     if cells.is_empty() or len(keys) < 2:
         return
     named = [(key, header) for key, header in zip(keys, headers, strict=False) if header]

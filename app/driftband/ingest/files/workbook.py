@@ -20,6 +20,7 @@ from driftband.ingest.files import limits
 from driftband.ingest.files.delimited import HeaderScore
 from driftband.ingest.files.grid import BLOCK_CELLS, ROW, SAMPLE_ROWS, Blocks, Grid, Progress
 from driftband.ingest.files.options import TableOptions
+from driftband.ingest.files.workbook_pieces import workbook_pieces
 
 _FILLED_CELL = r"<(?:\w+:)?c\s[^>]*[^/>]>"
 _ADDRESS = r"""\sr\s*=\s*["'](?<column>[A-Za-z]+)(?<row>[0-9]+)"""
@@ -33,22 +34,31 @@ def read_workbook(
 ) -> Grid:
     try:
         warnings, zero_padded = _inspect(data)
-        sheet = _choose(CalamineWorkbook.from_filelike(io.BytesIO(data)), options, score, warnings)
-        blocks, done = Blocks(), 0
-        # calamine yields rows from the sheet's first, and columns from the first that is filled.
-        rows = sheet.iter_rows() if sheet.height else iter(())
-        while block := list(islice(rows, BLOCK_CELLS // max(sheet.width, 1))):
-            numbers = pl.int_range(done + 1, done + len(block) + 1, eager=True)
-            blocks.add_rows(block, {ROW: numbers})
-            done += len(block)
-            progress(min(done / sheet.height, 1))
+        blocks, name = Blocks(), None
+        for piece, share in workbook_pieces(data):
+            book = CalamineWorkbook.from_filelike(io.BytesIO(piece))
+            sheet = (
+                book.get_sheet_by_name(name) if name else _choose(book, options, score, warnings)
+            )
+            name = sheet.name
+            _add_sheet(sheet, blocks)
+            progress(share)
     except InvalidInput:
         raise
     except (*_DAMAGE, ValueError, OverflowError) as error:
         raise InvalidInput(f"The workbook is damaged or incomplete: {error}.") from None
-    return Grid(
-        blocks.joined(), "xlsx", sheet=sheet.name, zero_padded=zero_padded, warnings=warnings
-    )
+    return Grid(blocks.joined(), "xlsx", sheet=name, zero_padded=zero_padded, warnings=warnings)
+
+
+def _add_sheet(sheet: CalamineSheet, blocks: Blocks) -> None:
+    if sheet.start is None:
+        return
+    done, margin = sheet.start
+    # calamine yields rows from the sheet's first, but columns from the first that is filled.
+    rows = ([None] * margin + row for row in islice(sheet.iter_rows(), done, None))
+    while block := list(islice(rows, BLOCK_CELLS // (margin + sheet.width))):
+        blocks.add_rows(block, {ROW: pl.int_range(done + 1, done + len(block) + 1, eager=True)})
+        done += len(block)
 
 
 def _inspect(data: bytes) -> tuple[list[Notice], bool]:
