@@ -21,6 +21,9 @@ class PlotQuery(Body):
     component_id: int | None = Field(
         None, ge=1, lt=2**31, description="Ring this component's measurements, if it has any."
     )
+    measurement_id: int | None = Field(
+        None, ge=1, lt=2**53, description="Name this measurement, and ring its component's."
+    )
     size: Size = Field("wide", description="narrow suits a phone.")
 
 
@@ -52,14 +55,14 @@ async def _plot(
     query: PlotQuery,
     image_format: ImageFormat,
 ) -> Response:
-    scene = await run_in_threadpool(load_scene, database, series_id, query.component_id)
+    scene = await run_in_threadpool(load_scene, database, series_id, query)
     picture = await methods.run(draw, scene, image_format, query.size)
     return Response(picture, media_type=MEDIA_TYPES[image_format])
 
 
-def load_scene(database: Database, series_id: int, component_id: int | None) -> SeriesScene:
+def load_scene(database: Database, series_id: int, query: PlotQuery) -> SeriesScene:
     with database.read() as connection:
-        return series_scene(connection, series_id, component_id)
+        return series_scene(connection, series_id, query.component_id, query.measurement_id)
 
 
 def draw(scene: SeriesScene, image_format: ImageFormat, size: Size = "wide") -> bytes:

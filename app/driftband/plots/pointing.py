@@ -10,8 +10,6 @@ from driftband.plots.canvas import label
 from driftband.plots.scene import SeriesScene
 
 _POINTS_PER_INCH = 72
-# In points. Of flagged points this close together, only the most urgent can be pointed at.
-_CELL = 2.5
 
 
 def with_targets(svg: bytes, axes: Axes, scene: SeriesScene) -> bytes:
@@ -31,10 +29,12 @@ def _targets(axes: Axes, scene: SeriesScene) -> list[str]:
     inches = axes.transData - axes.figure.dpi_scale_trans
     places = inches.transform(np.column_stack([scene.ages[at], scene.values[at]]))
     places[:, 1] = axes.figure.bbox.height / axes.figure.dpi - places[:, 1]
-    radius = 7 if len(at) <= 200 else _CELL
+    # In points. Of the flagged points in one cell, only the most urgent can be pointed at.
+    width = 1 if len(at) <= 200 else 2.5 if len(at) <= 5000 else 5
+    radius = 7 if len(at) <= 200 else width
     targets: dict[tuple[float, float], str] = {}
     for point, (x, y) in zip(scene.flagged, (places * _POINTS_PER_INCH).tolist(), strict=True):
-        if (cell := (x // _CELL, y // _CELL)) in targets:
+        if (cell := (x // width, y // width)) in targets:
             continue
         age, value = scene.ages[point.position], scene.values[point.position]
         words = (

@@ -25,6 +25,8 @@ class Crossing(NamedTuple):
 class Highlight(NamedTuple):
     serial: str
     positions: list[int]
+    named: int
+    """The position that bears the name."""
 
 
 @dataclass(frozen=True)

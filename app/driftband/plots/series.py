@@ -7,13 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from driftband.plots import ImageFormat
-from driftband.plots.canvas import BLUE, GREY, ORANGE, label, new_figure, render
+from driftband.plots.canvas import BLUE, GREY, label, new_figure, render
 from driftband.plots.pointing import with_targets
 from driftband.plots.scene import Curves, SeriesScene, Size
 from driftband.stats.arrays import Floats
 
 INK = "#1A1A1A"
 RED = "#B3261E"
+AMBER = "#B87700"
 # Above this many, points are painted into one image, which keeps an SVG small and quick.
 MAX_VECTOR_POINTS = 1500
 MAX_NAMED_POINTS = 5
@@ -39,6 +40,7 @@ def draw_series(scene: SeriesScene, image_format: ImageFormat, size: Size = "wid
         _draw_curves(axes, scene.curves)
     _draw_limits(axes, scene)
     _draw_flagged(axes, scene)
+    _name_the_worst(axes, scene)
     _draw_highlight(axes, scene)
 
     longest = line_length * 2 // 5
@@ -144,26 +146,32 @@ def _draw_limits(axes: Axes, scene: SeriesScene) -> None:
         else:
             axes.plot([], [], label=f"{name} (off scale)", **style)
     for age, limit in scene.crossings:
-        name = f"Limit reached at {age:.5g}"
+        ahead = scene.curves is None or age > scene.curves.oldest_age
+        name = f"Limit reached {'at' if ahead else 'by'} {age:.5g}"
         axes.plot([age], [limit], "D", c=RED, mfc="white", mew=1.8, ms=8, label=name, zorder=6)
         axes.plot([age, age], [bottom, limit], c=RED, lw=0.8, ls=":")
 
 
 def _draw_flagged(axes: Axes, scene: SeriesScene) -> None:
-    crowded = len(scene.flagged) > 200
-    styles: dict[bool, dict[str, Any]] = {
-        False: {"marker": "s", "mfc": "white", "mec": ORANGE, "ms": 3 if crowded else 6},
-        True: {"marker": "^", "mfc": RED, "mec": RED, "ms": 3.5 if crowded else 8},
-    }
-    for critical, style in styles.items():
+    for critical, marker, face, edge, size in (
+        (False, "s", "white", AMBER, 6),
+        (True, "^", RED, RED, 8),
+    ):
         at = [point.position for point in scene.flagged if point.critical == critical]
         name = f"{'Critical' if critical else 'Watch'} flag ({len(at):,})"
-        width = 0.8 if crowded else 1.4
-        _points(axes, scene.ages[at], scene.values[at], name, mew=width, zorder=5, **style)
+        scale = 0.5 if len(at) > 100 else 1
+        style = {"marker": marker, "mfc": face, "mec": edge, "ms": size * scale, "mew": 1.4 * scale}
+        _points(axes, scene.ages[at], scene.values[at], name, zorder=5, **style)
 
-    # Paper and PNG have nothing to point with, so the worst few are named outright.
-    named = {scene.highlight.serial} if scene.highlight else set()
+
+def _name_the_worst(axes: Axes, scene: SeriesScene) -> None:
+    """Paper and PNG have nothing to point with, so a few components are named outright."""
+    named: set[str] = set()
     taken: list[Floats] = []
+    if scene.highlight:
+        at = scene.highlight.named
+        named.add(scene.highlight.serial)
+        taken.append(axes.transLimits.transform((scene.ages[at], scene.values[at])))
     for point in scene.flagged[:200]:
         if not point.critical or len(named) >= MAX_NAMED_POINTS:
             break
@@ -179,12 +187,14 @@ def _draw_highlight(axes: Axes, scene: SeriesScene) -> None:
     if not scene.highlight or not (at := scene.highlight.positions):
         return
     ages, values = _within(axes, scene.ages[at], scene.values[at])
-    ring = {"ms": 15, "mew": 1.4} if len(at) < 10 else {"ms": 5, "mew": 0.8}
+    ring = {"ms": 14, "mew": 1.2} if len(at) < 10 else {"ms": 5, "mew": 0.7}
     # A legend drops a label that starts with an underscore, as a serial may.
     name = f"Component {label(scene.highlight.serial, 16)}"
     _points(axes, ages, values, name, marker="o", mfc="none", mec=INK, zorder=7, **ring)
-    oldest = int(np.argmax(ages))
-    _name(axes, scene.highlight.serial, ages[oldest], values[oldest])
+    named = at.index(scene.highlight.named)
+    if len(at) > 1:
+        axes.plot(ages[named], values[named], "o", ms=15, mew=2.4, mfc="none", mec=INK, zorder=8)
+    _name(axes, scene.highlight.serial, ages[named], values[named])
 
 
 def _name(axes: Axes, serial: str, age: float, value: float) -> None:

@@ -3,13 +3,15 @@
 from collections import Counter
 from collections.abc import Collection
 from datetime import datetime
+from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from driftband.store import bulk
 from driftband.store.flags import WATCH_PRIORITY
-from driftband.store.tables.findings import LIVE_CRITICAL, flags
+from driftband.store.fleet import part_type_id_of
+from driftband.store.tables.findings import LIVE_CRITICAL, LIVE_CROSSING, flags
 from driftband.store.tables.fleet import components, measurements, part_types, series
 
 # Not the LIVE text, which would tempt SQLite to walk the whole fleet's index of live flags.
@@ -38,7 +40,7 @@ def counts_by_series(
     connection: Connection, part_type_id: int, component_id: int | None = None
 ) -> list[bulk.Row]:
     """Of live flags: (series id, critical ones, all, the most urgent one's priority)."""
-    critical = sa.func.sum(sa.case((flags.c.priority < WATCH_PRIORITY, 1), else_=0))
+    critical: Any = sa.func.sum(sa.case((flags.c.priority < WATCH_PRIORITY, 1), else_=0))
     query = sa.select(flags.c.series_id, critical, sa.func.count(), sa.func.min(flags.c.priority))
     if component_id is None:
         query = query.where(flags.c.part_type_id == part_type_id)
@@ -66,6 +68,17 @@ def critical_since(connection: Connection, since: datetime, limit: int) -> list[
         tuple(row)
         for row in connection.execute(query.order_by(flags.c.raised_at.desc()).limit(limit))
     ]
+
+
+def first_crossings(connection: Connection, limit: int, part_type: str | None) -> list[int]:
+    """Ids of live crossings, most urgent first."""
+    # Left to choose, SQLite may walk the index of all live flags, to its end if crossings are few.
+    hint = " INDEXED BY ix_flags_crossing" if bulk.is_sqlite(connection) else ""
+    query = sa.select(sa.column("id", sa.BigInteger)).select_from(sa.text(f"flags{hint}"))
+    if part_type is not None:
+        query = query.where(sa.column("part_type_id") == part_type_id_of(part_type))
+    query = query.where(LIVE_CROSSING).order_by(sa.column("priority"), sa.column("id"))
+    return list(connection.scalars(query.limit(limit)))
 
 
 def series_by_status(connection: Connection) -> Counter[str]:

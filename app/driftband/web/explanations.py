@@ -27,8 +27,8 @@ def _trend(series: Series) -> str:
     )
     worse = {"high": " Higher is worse.", "low": " Lower is worse."}.get(series.worse or "", "")
     return (
-        f"The line runs from {start} at {number(youngest, 6)} {series.age_unit} to {end} at "
-        f"{number(oldest, 6)}.{worse}"
+        f"The line runs from {start} at age {number(youngest, 6)} to {end} at "
+        f"{number(oldest, 6)} {series.age_unit}.{worse}"
     )
 
 

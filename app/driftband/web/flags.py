@@ -7,6 +7,7 @@ from fastapi import APIRouter, Request, Response
 from driftband.api.context import Actor, BigId, Db
 from driftband.api.flags import BulkReview, FlagQuery
 from driftband.api.flags import list_flags as flags_as_file
+from driftband.api.plots import PlotQuery
 from driftband.errors import InvalidInput
 from driftband.ingest.corrections import with_history
 from driftband.monitor.review import review_flags
@@ -64,7 +65,16 @@ def flag_page(request: Request, id: BigId, database: Db) -> Response:
         flag = flag_detail(connection, id)
         series = get_series(connection, flag.series_id)
         measurement = with_history(connection, flag.measurement_id) if flag.measurement_id else None
-    picture = inline_plot(database, flag.series_id, flag.component_id)
+    picture = inline_plot(database, flag.series_id, PlotQuery(measurement_id=flag.measurement_id))
+    latest, first = dict(flag), flag.evidence.finding
+    moved = any(latest[name] != first[name] for name in first.keys() & latest.keys())
     return render(
-        request, "flag.html", flag=flag, series=series, measurement=measurement, picture=picture
+        request,
+        "flag.html",
+        flag=flag,
+        series=series,
+        measurement=measurement,
+        picture=picture,
+        latest=latest,
+        moved=moved,
     )

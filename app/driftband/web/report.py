@@ -8,11 +8,13 @@ from pydantic import BaseModel, Field
 
 from driftband.api.context import Db, Id
 from driftband.api.plots import draw
+from driftband.ingest.corrections import with_history
 from driftband.monitor.views.flags import Flag, list_flags
 from driftband.monitor.views.metrics import MetricState, metrics_of_part_type
 from driftband.monitor.views.overview import Case, critical_cases, soonest_crossings
 from driftband.monitor.views.part_types import get_part_type
 from driftband.monitor.views.plot import series_scene
+from driftband.store import measurements
 from driftband.store.flags import FlagFilter
 from driftband.store.paging import Window
 from driftband.store.tables.base import now
@@ -21,6 +23,7 @@ from driftband.web.forms import checked, filled
 from driftband.web.rendering import render
 
 MAX_PLOTS = 48
+_FEWEST_PLOTS = 4
 _ROWS = 50
 
 router = APIRouter()
@@ -48,7 +51,9 @@ def report_page(request: Request, id: Id, database: Db) -> Response:
         closed = FlagFilter(part_type.name, severity="critical", status=("resolved", "dismissed"))
         decided = list_flags(connection, closed, Window(_ROWS))
         pressing = _pressing(metrics, cases, crossings.items)
-        chosen = metrics if len(metrics) <= most else pressing[:most]
+        chosen = _to_plot(metrics, pressing, most)
+        found = measurements.search(connection, Window(_ROWS), part_type.name, excluded=True)
+        excluded = found.map(lambda row: with_history(connection, row["id"]))
         scenes = [series_scene(connection, state.series.id) for state in chosen]
     pictures = [base64.b64encode(draw(scene, "svg")).decode() for scene in scenes]
     return render(
@@ -60,6 +65,7 @@ def report_page(request: Request, id: Id, database: Db) -> Response:
         cases=cases,
         crossings=crossings,
         decided=decided,
+        excluded=excluded,
         exhibits=[
             Exhibit(state, explain_fit(state.series), f"data:image/svg+xml;base64,{picture}")
             for state, picture in zip(chosen, pictures, strict=True)
@@ -68,6 +74,15 @@ def report_page(request: Request, id: Id, database: Db) -> Response:
         max_plots=MAX_PLOTS,
         most=most,
     )
+
+
+def _to_plot(
+    metrics: list[MetricState], pressing: list[MetricState], most: int
+) -> list[MetricState]:
+    """All, if they fit. Otherwise the pressing ones, or for a quiet part type the nearest few."""
+    first = {state.series.id for state in pressing}
+    ordered = pressing + [state for state in metrics if state.series.id not in first]
+    return ordered if len(ordered) <= most else ordered[: min(most, max(len(first), _FEWEST_PLOTS))]
 
 
 def _pressing(

@@ -32,7 +32,7 @@ def series_page(request: Request, id: Id, database: Db) -> Response:
         "series.html",
         series=series,
         explanation=explain_fit(series),
-        picture=inline_plot(database, id, query.component_id),
+        picture=inline_plot(database, id, query),
         flags=flags,
         rule=rule,
     )
@@ -41,5 +41,5 @@ def series_page(request: Request, id: Id, database: Db) -> Response:
 @router.get("/series/{id}/plot.{image_format}")
 def series_picture(request: Request, id: Id, image_format: ImageFormat, database: Db) -> Response:
     query = checked(PlotQuery, filled(request.query_params))
-    picture = draw(load_scene(database, id, query.component_id), image_format, query.size)
+    picture = draw(load_scene(database, id, query), image_format, query.size)
     return Response(picture, media_type=MEDIA_TYPES[image_format])

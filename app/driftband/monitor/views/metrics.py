@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 from driftband.monitor.views.components import ComponentDetail
 from driftband.monitor.views.part_types import PartTypeState
 from driftband.monitor.views.series import Series, list_series
+from driftband.stats.normal_scores import LONE_DEPARTURE
 from driftband.store import attention
 from driftband.store.paging import Window
 from driftband.store.results import SeriesFilter
@@ -38,6 +39,11 @@ class MetricReading(NamedTuple):
     score: float | None
     """None where the series has no band, or no sweep has seen the component in it."""
     flags: Tally
+
+    @property
+    def departs_alone(self) -> bool:
+        """All the others read the same, so its score is a marker and not a distance."""
+        return self.score is not None and abs(self.score) == LONE_DEPARTURE
 
 
 def metrics_of_part_type(connection: Connection, part_type: PartTypeState) -> list[MetricState]:

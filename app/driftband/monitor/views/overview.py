@@ -7,19 +7,20 @@ from typing import NamedTuple
 from sqlalchemy import Connection, RowMapping
 
 from driftband.monitor.views.components import Component, list_components
-from driftband.monitor.views.flags import Flag, flags_by_ids, list_flags
+from driftband.monitor.views.flags import Flag, flags_by_ids
 from driftband.monitor.views.part_types import PartTypeState, list_part_types
 from driftband.monitor.views.sweeps import SweepReport, describe_sweep
 from driftband.settings import Settings
 from driftband.store import attention, fleet, sweeps
 from driftband.store.components import ComponentFilter
-from driftband.store.flags import FlagFilter
-from driftband.store.paging import Listing, Window
+from driftband.store.paging import Window
 from driftband.store.tables.base import now
 
 NEW_DAYS = 7
-_ROWS = 8
+_ROWS = 6
+_PART_TYPE_ROWS = 10
 _NEW_FLAGS_READ = 1000
+_CROSSINGS_READ = 100
 
 
 class Case(NamedTuple):
@@ -27,6 +28,14 @@ class Case(NamedTuple):
     worst_flag: Flag | None
     acknowledged: bool
     """Every one of its critical flags is."""
+
+
+class Crossings(NamedTuple):
+    items: list[Flag]
+    more: bool
+    critical: int
+    """Also those beyond `items`."""
+    counted_in_part: bool
 
 
 class News(NamedTuple):
@@ -48,7 +57,7 @@ class Overview:
     totals: RowMapping
     series_by_status: dict[str, int]
     cases: list[Case]
-    crossings: Listing[Flag]
+    crossings: Crossings
     news: list[News]
     more_news: bool
     new_since: datetime
@@ -67,7 +76,7 @@ def overview(connection: Connection, settings: Settings) -> Overview:
         news,
         more_news,
         since,
-        list_part_types(connection, Window(_ROWS)).items,
+        list_part_types(connection, Window(_PART_TYPE_ROWS)).items,
         _sweep_health(connection, settings),
     )
 
@@ -88,12 +97,15 @@ def cases_of(connection: Connection, components: list[Component]) -> list[Case]:
 
 def soonest_crossings(
     connection: Connection, limit: int, part_type: str | None = None
-) -> Listing[Flag]:
+) -> Crossings:
     """Critical ones first. Times in different units are compared as shares of their horizons."""
-    found = list_flags(connection, FlagFilter(part_type, kind="limit_crossing"), Window(limit))
-    if len({flag.age_unit for flag in found.items}) == 1:
-        found.items.sort(key=lambda flag: (flag.severity != "critical", flag.time_left))
-    return found
+    found = flags_by_ids(
+        connection, attention.first_crossings(connection, _CROSSINGS_READ, part_type)
+    )
+    if len({flag.age_unit for flag in found}) == 1:
+        found.sort(key=lambda flag: (flag.severity != "critical", flag.time_left))
+    critical = sum(flag.severity == "critical" for flag in found)
+    return Crossings(found[:limit], len(found) > limit, critical, critical == _CROSSINGS_READ)
 
 
 def _news(connection: Connection, since: datetime) -> tuple[list[News], bool]:

@@ -19,7 +19,10 @@ _CURVE_POINTS = 160
 
 
 def series_scene(
-    connection: Connection, series_id: int, component_id: int | None = None
+    connection: Connection,
+    series_id: int,
+    component_id: int | None = None,
+    measurement_id: int | None = None,
 ) -> SeriesScene:
     """The measurements as they are now, with the band and flags of the last sweep."""
     series = get_series(connection, series_id)
@@ -39,7 +42,9 @@ def series_scene(
         limits={side: limit for side, limit in limits.items() if limit is not None},
         crossings=list(map(Crossing._make, crossings)),
         flagged=_flagged(connection, series_id, points),
-        highlight=_highlight(connection, component_id, points),
+        highlight=_highlight(
+            connection, points, component_id, (measurement_id or 0) - first_id(series_id)
+        ),
         notes=_notes(series),
     )
 
@@ -90,14 +95,18 @@ def _flagged(connection: Connection, series_id: int, points: Records) -> list[Fl
 
 
 def _highlight(
-    connection: Connection, component_id: int | None, points: Records
+    connection: Connection, points: Records, component_id: int | None, position: int
 ) -> Highlight | None:
+    """Without a position in the series, the component's oldest measurement bears its name."""
+    if given := 0 <= position < len(points):
+        component_id = int(points["component_id"][position])
     if component_id is None:
         return None
     positions = np.flatnonzero(points["component_id"] == component_id).tolist()
     if not positions:
         return None
-    return Highlight(components.serials(connection, [component_id])[component_id], positions)
+    named = position if given else positions[np.argmax(points["age"][positions])]
+    return Highlight(components.serials(connection, [component_id])[component_id], positions, named)
 
 
 def _notes(series: Series) -> list[str]:

@@ -45,6 +45,20 @@ for (const form of document.querySelectorAll("[data-selection]")) {
   label.hidden = false;
 }
 
+// A large import takes a while: show that it is under way, and do not send it twice.
+for (const form of document.querySelectorAll("form[method=post]")) {
+  form.addEventListener("submit", (event) => {
+    if (form.ariaBusy) event.preventDefault();
+    form.ariaBusy = "true";
+  });
+  for (const moment of ["pageshow", "keydown"]) {
+    // Escape stops the request, and Back may bring the page out of the cache.
+    addEventListener(moment, (event) => {
+      if (event.persisted || event.key === "Escape") form.ariaBusy = null;
+    });
+  }
+}
+
 for (const button of document.querySelectorAll("[data-print]")) {
   button.addEventListener("click", () => print());
   button.hidden = false;
