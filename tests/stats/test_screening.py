@@ -8,6 +8,7 @@ from driftband.stats.bands import CALIBRATED, WALLIS, build_bands
 from driftband.stats.batch import SeriesBatch
 from driftband.stats.diagnostics import diagnose
 from driftband.stats.fit import Status, fit_series
+from driftband.stats.masking import find_masked
 from driftband.stats.normal_scores import t_tail
 from driftband.stats.screening import screen
 from driftband.stats.simulation import simulate_part_type
@@ -100,6 +101,21 @@ def test_wild_point_in_a_series_of_min_points_is_masked(point, kind):
     rest = SeriesBatch.of([(np.delete(ages, point), np.delete(values, point))])
     band = build_bands(rest, fit_series(rest, min_points=7), kind=kind).at([0], ages[[point]])
     np.testing.assert_allclose([found.masked.center, found.masked.lower, found.masked.upper], band)
+
+
+def test_refit_keeps_a_known_rho():
+    ages, values = sample(2, 8)
+    values[4] += 100
+    batch, components = SeriesBatch.of([(ages, values)]), np.arange(8)
+    fits = fit_series(batch, known_rho=0.5)
+    band = {"kind": WALLIS, "content": 0.95, "confidence": 0.9, "sides": 0}
+    screening = screen(batch, components, fits)
+    masked = find_masked(
+        batch, components, fits, screening, components == 4, test_level=0.1, min_points=8, **band
+    )
+    rest = SeriesBatch.of([(np.delete(ages, 4), np.delete(values, 4))])
+    refit = fit_series(rest, min_points=7, known_rho=0.5)
+    assert masked.upper == pytest.approx(build_bands(rest, refit).at([0], ages[[4]]).upper)
 
 
 def test_one_sided_band_masks_nothing_on_its_open_side():

@@ -128,14 +128,14 @@ def deleted_scores(rows: Rows, kept: Bools) -> Scores:
     cells = np.flatnonzero(((np.abs(scores) > exact_from) & kept) | is_aside)
     for start in range(0, len(cells), CHUNK_CELLS):
         row, column = np.divmod(cells[start : start + CHUNK_CELLS], kept.shape[1])
-        point = (array[row, column, None] for array in (rows.positions, ages, values, mask))
-        scores[row, column] = averaged_scores(grid, row, *point, slack[row], noise[row])
+        points = np.stack([array[row, column] for array in (rows.positions, ages, values, mask)])
+        scores[row, column] = averaged_scores(grid, row, points, slack[row], noise[row])
     return Scores(scores, standardized, ages, values, weights, noise)
 
 
 def _deleted(standardized: Floats, degrees: Floats) -> Floats:
     """Normal scores of the residuals over a σ that leaves each one out; for moderate ones only."""
-    moderate = np.clip(standardized, -1e4, 1e4).astype(np.float32)
+    moderate: np.ndarray = np.clip(standardized, -1e4, 1e4).astype(np.float32)
     degrees = degrees.astype(np.float32)
     rest = np.maximum(degrees + 1 - moderate * moderate, 1e-6)
     moderate *= np.sqrt(np.divide(degrees, rest, out=rest), out=rest)

@@ -59,7 +59,12 @@ def find_masked(
     def setting(per_series: ArrayLike) -> np.ndarray:
         return np.broadcast_to(per_series, len(batch))[parent]
 
-    refits = fit_series(rest, test_level=setting(test_level), min_points=MIN_POINTS - 1)
+    refits = fit_series(
+        rest,
+        test_level=setting(test_level),
+        min_points=MIN_POINTS - 1,
+        known_rho=np.where(fits.rho_known[parent], fits.rho[parent], np.nan),
+    )
     bands = build_bands(
         rest,
         refits,

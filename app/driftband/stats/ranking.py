@@ -77,7 +77,7 @@ def rank_components(series: Ints, component: Ints, score: Scores) -> Ranking:
 
     excess = np.bincount(large_index, np.minimum(large_size, _BROAD_TO) - _BROAD_FROM, len(ids))
     bulk = np.bincount(index, np.minimum(size, _BROAD_FROM), len(ids))
-    broad_p = _broad_p_values(excess, bulk, metrics)
+    broad_p = _broad_p_values(excess.astype(np.float64), bulk.astype(np.float64), metrics)
 
     ordinary = broad_p > 0.01
     tail = _heavy_tail(large_size[ordinary[large_index]], int(metrics[ordinary].sum()))

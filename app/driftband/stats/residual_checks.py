@@ -143,7 +143,7 @@ def _curvature_within(groups: Groups, positions: Floats, residuals: Floats) -> F
     has_bend = length > 1e-6 * scatter + 1e-12
     bending = has_bend * sums(bend * residuals.ravel()[groups.cells]) / np.maximum(length, 1e-12)
     # Student's t of the components' bends, which holds whatever the correlation within them.
-    count = groups.row_sums(has_bend * 1.0)
+    count = groups.row_sums(has_bend.astype(np.float64))
     total, degrees = groups.row_sums(bending), np.maximum(count - 1, 1)
     error = np.maximum(count * groups.row_sums(bending * bending) - total * total, 1e-24 * count**2)
     t = np.abs(total) * np.sqrt(degrees / (error + 1e-300))

@@ -68,7 +68,7 @@ def screen(batch: SeriesBatch, components: Ints, fits: Fits) -> Screening:
             is_evidence[points] = False
             is_evidence[first] = True
             evidence[first] = component_scores(groups, scores[repeated], standardized[repeated])
-            lone = groups.reduce(np.add, (doubtful & wild)[repeated] * 1.0) > 0
+            lone = groups.reduce(np.add, (doubtful & wild)[repeated].astype(np.float64)) > 0
             evidence[first[lone]] = np.copysign(LONE_DEPARTURE, evidence[first[lone]])
     return Screening(
         point_scores,
@@ -128,6 +128,7 @@ def _score_once(rows: Rows, counts: Ints) -> tuple[Floats, Floats, Bools]:
         if not len(pending):
             break
         again = deleted_scores(rows.take(pending), rows.present[pending] & ~suspects[pending])
+        _pay_for_selection(again.scores, suspects[pending], counts[pending])
         confirmed = suspects[pending] & (is_last | (np.abs(again.scores) > gate[pending]))
         confirmed |= certain[pending]
         settled = (confirmed == suspects[pending]).all(axis=1)
@@ -139,6 +140,19 @@ def _score_once(rows: Rows, counts: Ints) -> tuple[Floats, Floats, Bools]:
         suspects[pending] = confirmed
         pending = pending[~settled & confirmed.any(axis=1)]
     return scores, standardized, wild
+
+
+def _pay_for_selection(scores: Floats, suspects: Bools, counts: Ints) -> None:
+    """Weaken the scores of suspects that were taken out together.
+
+    Among few points, some group can always be taken out to leave a tight rest. The factor is
+    empirical: it is 8 for two of 8 points, and fades as the rest grows.
+    """
+    taken = np.count_nonzero(suspects, axis=1)
+    factor = (counts / (counts - taken - 2)) ** 3
+    row, column = np.nonzero(suspects & (taken > 1)[:, None])
+    found = scores[row, column]
+    scores[row, column] = np.copysign(score_of_p(p_of_score(found) * factor[row]), found)
 
 
 def _resistant_suspects(first: Scores, present: Bools, counts: Ints, gate: Floats) -> Bools:

@@ -52,7 +52,7 @@ def simulate_part_type(
     random = np.random.default_rng(seed)
     ages = np.sort(random.uniform(0, _OLDEST, (components, repeats)), axis=1)
     ages[components - at_age_zero :, 0] = 0
-    rho = np.exp(random.uniform(*np.log(rho_range), metrics))
+    rho = np.exp(random.uniform(np.log(rho_range[0]), np.log(rho_range[1]), metrics))
     rho *= random.random(metrics) < growing_share
 
     def noise(visits: int) -> Floats:

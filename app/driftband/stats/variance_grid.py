@@ -42,7 +42,7 @@ class Grid(NamedTuple):
     error: Floats
     log_determinants: Floats
     posterior: Floats
-    count: Floats
+    points: Floats
 
 
 def fit_grid(positions: Floats, ages: Floats, values: Floats, mask: Floats, noise: Floats) -> Grid:
@@ -118,14 +118,15 @@ def _normalized(deviance: Floats) -> Floats:
 def averaged_scores(
     grid: Grid,
     row: Ints,
-    position: Floats,
-    age: Floats,
-    value: Floats,
-    kept: Floats,
+    points: Floats,
     slack: Floats,
     noise: Floats,
 ) -> Floats:
-    """Take each kept point out of every node's fit, by the usual deletion identities."""
+    """Take each kept point out of every node's fit, by the usual deletion identities.
+
+    `points` stacks their positions, ages, values, and 1 if kept or 0 if set aside.
+    """
+    position, age, value, kept = points[:, :, None]
     variance = 1 + grid.growth[row] * position
     centered = age - grid.mean_age[row]
     residual = value - grid.mean_value[row] - grid.slope[row] * centered
@@ -136,7 +137,7 @@ def averaged_scores(
         full_error - kept * residual * residual / (variance * left),
         np.maximum(total * noise[:, None], 1e-14 * full_error),
     )
-    degrees = grid.count[row, None] - 2 - kept
+    degrees = grid.points[row, None] - 2 - kept
     posterior = _normalized(
         grid.log_determinants[row] + kept * np.log(left / variance) + degrees * np.log(error)
     )
