@@ -1,5 +1,6 @@
 """Importing files of measurements and of rules."""
 
+import io
 from typing import Annotated, Any, TypeVar
 
 from fastapi import APIRouter, Query, Request
@@ -59,12 +60,12 @@ class RuleImportResult(Reply):
 Options = TypeVar("Options", bound=ReadOptions)
 
 
-async def _file_and_options(request: Request, query: Options) -> tuple[bytes, Options]:
+async def _file_and_options(request: Request, query: Options) -> tuple[io.BytesIO, Options]:
     """A multipart form may hold options beside its file."""
     upload = await read_upload(request)
     for name in upload.fields.keys() & request.query_params.keys():
         raise InvalidInput(f"Give {name} in the query or in the form, not both.", field=name)
-    return upload.data, query.parse(query.model_dump() | upload.fields)
+    return io.BytesIO(upload.data), query.parse(query.model_dump() | upload.fields)
 
 
 @router.post("/imports", response_model=ImportResult, openapi_extra=upload_body(_MEASUREMENTS))

@@ -1,5 +1,6 @@
 """Tell a file's format from its bytes, and parse it."""
 
+import io
 import re
 from pathlib import Path
 
@@ -13,8 +14,8 @@ from driftband.ingest.files.parquet import read_parquet
 from driftband.ingest.files.records import is_json, read_json
 from driftband.ingest.files.workbook import read_workbook
 
-Source = bytes | Path
-"""With a path, the file's bytes leave memory as soon as they are parsed."""
+Source = bytes | Path | io.BytesIO
+"""With a path, or a buffer, which is closed, the bytes leave memory once they are parsed."""
 
 _GZIP = b"\x1f\x8b"
 _FOREIGN = {
@@ -29,6 +30,9 @@ _FOREIGN = {
 def read_grid(data: Source, options: TableOptions, score: HeaderScore, progress: Progress) -> Grid:
     if isinstance(data, Path):
         data = _load(data)
+    elif isinstance(data, io.BytesIO):
+        with data as buffer:
+            data = buffer.getvalue()
     limits.check_bytes(len(data), limits.MAX_FILE_BYTES, "The file")
     compressed = data.startswith(_GZIP)
     if compressed:

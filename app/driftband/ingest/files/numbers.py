@@ -45,13 +45,7 @@ def read_numbers(
 ) -> Numbers:
     """Read columns together, since one cell may show what the mark in another means."""
     height = len(rows)
-    spelled = [
-        column.text
-        if column.stored_numbers is None
-        else column.text.set(column.stored_numbers.is_not_null(), None)
-        for column in columns
-    ]
-    text = pl.concat(spelled, rechunk=False)
+    text = pl.concat(map(_spelled, columns), rechunk=False)
     warnings: list[Notice] = []
     if decimal is None:
         decimal = _find_mark(text, columns, rows, delimiter, warnings)
@@ -76,6 +70,16 @@ def read_numbers(
                 faults.add(wrong.slice(at * height, height), message, column.name, column.text)
     parts = [values.slice(at * height, height) for at in range(len(columns))]
     return Numbers(parts, decimal, warnings)
+
+
+def _spelled(column: Column) -> pl.Series:
+    """The cells that are not stored as numbers."""
+    stored = column.stored_numbers
+    if stored is None:
+        return column.text
+    if stored.null_count() == column.text.null_count():
+        return column.text.clear(len(stored))
+    return column.text.set(stored.is_not_null(), None)
 
 
 def _parse(text: pl.Series, mark: Decimal) -> pl.Series:

@@ -231,8 +231,9 @@ def _header_place(rows: Sequence[Sequence[str | None]], score: HeaderScore) -> i
     if max(scores) > 1:
         return scores.index(max(scores))
     filled = [[cell for cell in row if cell] for row in rows]
-    usual = sorted(map(len, filled))[len(filled) * 3 // 4]
     numeric = [sum(bool(_NUMBER.fullmatch(cell)) for cell in row) for row in filled]
+    data = [row for row, count in zip(filled, numeric, strict=True) if count] or filled
+    usual = sorted(map(len, data))[len(data) * 3 // 4]
     # One header may be blank, as above the row labels that pandas and R write.
     wide = [at for at, row in enumerate(filled) if len(row) >= max(usual - 1, min(usual, 2))]
     first_data = next((at for at in wide if numeric[at] and len(filled[at]) >= usual), len(rows))

@@ -8,7 +8,7 @@ from itertools import zip_longest
 
 from driftband.ingest.files import limits
 
-PIECE_BYTES = 16 * limits.MEBIBYTE
+PIECE_BYTES = 8 * limits.MEBIBYTE
 
 _SHEET = re.compile(r"xl/worksheets/[^/]+\.xml")
 _SHARED = re.compile(
