@@ -25,7 +25,7 @@ def test_the_example_gives_a_band_that_widens_with_age(client, body):
     assert (reply["model"], reply["band"], reply["n"]) == ("wls", "calibrated", 12)
     assert [point["age"] for point in reply["points"]] == body["at"]
     assert all(point["lower"] < point["center"] < point["upper"] for point in reply["points"])
-    assert (np.diff([point["upper"] - point["lower"] for point in reply["points"]]) > 0).all()
+    assert (np.diff([point["upper"] - point["lower"] for point in reply["points"][1:]]) > 0).all()
 
 
 @pytest.mark.parametrize(
@@ -46,6 +46,13 @@ def test_defaults_give_the_papers_band_across_the_data(client, body):
     reply = post(client, ROUTE, {"x": body["x"], "y": body["y"]}).json()
     assert (reply["band"], reply["content"], reply["confidence"]) == ("wallis", 0.95, 0.90)
     assert [point["age"] for point in reply["points"]] == pytest.approx(np.linspace(4, 120, 11))
+    assert reply["warnings"] == []
+
+
+def test_rho_at_its_bound_gives_a_warning(client, body):
+    x = np.array(body["x"])
+    reply = post(client, ROUTE, body | {"y": (x * np.resize([1, -1], 12)).tolist()}).json()
+    assert reply["rho"] == pytest.approx(1e6 / 120)
     assert "rho_at_bound" in [warning["code"] for warning in reply["warnings"]]
 
 

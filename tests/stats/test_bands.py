@@ -49,9 +49,10 @@ def test_bands_follow_their_formulas(kind, sides, rho):
     assert edges.center - edges.lower == pytest.approx(np.inf if sides > 0 else half, rel=1e-5)
 
 
-def test_with_a_known_rho_calibrated_is_exact():
-    sample = drifting(np.random.default_rng(2), np.linspace(0, 120, 30), 0.1)
-    exact, calibrated = (band_of(*sample, known_rho=0.1, kind=k)[1] for k in (EXACT, CALIBRATED))
+@pytest.mark.parametrize(("ages", "rho"), [(np.linspace(0, 120, 30), 0.1), ([0] * 29 + [6], None)])
+def test_calibrated_is_exact_where_rho_is_known_or_cannot_be_estimated(ages, rho):
+    sample = drifting(np.random.default_rng(2), np.array(ages), 0.1)
+    exact, calibrated = (band_of(*sample, known_rho=rho, kind=k)[1] for k in (EXACT, CALIBRATED))
     np.testing.assert_array_equal(calibrated, exact)
 
 

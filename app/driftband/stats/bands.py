@@ -12,7 +12,7 @@ from driftband.errors import InvalidInput
 from driftband.stats import factor_table
 from driftband.stats.arrays import Bools, Floats, Ints
 from driftband.stats.band_parts import Part, fitted_lines
-from driftband.stats.batch import SeriesBatch, column_pieces
+from driftband.stats.batch import PIECE_COLUMNS, SeriesBatch, column_pieces
 from driftband.stats.calibrated import LINE_COUNT, envelope_lines, line_confidence
 from driftband.stats.fit import Fits, Status
 from driftband.stats.tolerance_factor import check_levels, lowest_scale
@@ -33,7 +33,6 @@ _HEADER = np.dtype(
         ("confidence", "<f8"),
     ]
 )
-_POINTS_AT_ONCE = 8192
 
 
 class Edges(NamedTuple):
@@ -93,12 +92,12 @@ class Bands:
         line_counts = self.header["line_count"][series]
         edges = np.empty((3, *ages.shape))
         edges[:, line_counts == 0] = np.nan
-        at_once = max(1, _POINTS_AT_ONCE // max(ages.shape[1], 1))
+        at_once = max(1, PIECE_COLUMNS // max(ages.shape[1], 1))
         for line_count in np.unique(line_counts[line_counts > 0]):
             alike = np.flatnonzero(line_counts == line_count)
             for first in range(0, len(alike), at_once):
                 rows = alike[first : first + at_once]
-                for columns in column_pieces(ages.shape[1], _POINTS_AT_ONCE):
+                for columns in column_pieces(ages.shape[1]):
                     cells = rows, columns
                     found = self._envelope(series[rows], ages[cells], int(line_count))
                     for edge, part in zip(edges, found, strict=True):
@@ -143,6 +142,9 @@ class Bands:
         return cls(header, lines)
 
     def _envelope(self, series: Ints, ages: Floats, line_count: int) -> Edges:
+        # NumPy is fastest along the last axis, so the longer one goes there.
+        turned = len(ages) > 4 * ages.shape[1]
+        series, ages = (series[None], ages.T.copy()) if turned else (series[:, None], ages)
         with np.errstate(over="ignore", invalid="ignore"):
             center, half = self._line(series, ages, 0, line_count > 1)
             lower, upper = center - half, center + half
@@ -157,11 +159,11 @@ class Bands:
             overflow = ~np.isfinite(upper - lower)
         if overflow.any():
             center[overflow] = lower[overflow] = upper[overflow] = np.nan
-        return Edges(center, lower, upper)
+        return Edges(center.T, lower.T, upper.T) if turned else Edges(center, lower, upper)
 
     def _line(self, series: Ints, ages: Floats, line: int, graded: bool) -> tuple[Floats, Floats]:
         """One line's centre and half-width."""
-        part, factors = self.lines[:, line, series, None], self._factors
+        part, factors = self.lines[:, line, series], self._factors
         distance = ages - part[Part.MEAN_AGE]
         center = distance * part[Part.SLOPE]
         center += part[Part.MEAN_VALUE]
@@ -175,14 +177,14 @@ class Bands:
         np.sqrt(half, out=half)
         half += error
         share = np.divide(error, half, out=error)
-        factor = factor_table.look_up(factors.tables, factors.full[series, None], share)
+        factor = factor_table.look_up(factors.tables, factors.full[series], share)
         if graded:
-            median = factor_table.look_up(factors.tables, factors.median[series, None], share)
+            median = factor_table.look_up(factors.tables, factors.median[series], share)
             factor -= median
             factor *= part[Part.MARGIN]
             factor += median
         half *= factor
-        half *= part[Part.SIGMA] * factors.scale[series, None]
+        half *= part[Part.SIGMA] * factors.scale[series]
         return center, half
 
     @cached_property
@@ -224,7 +226,7 @@ def build_bands(
     """A band for every series whose status is OK. Each setting is one value, or one a series.
 
     `kind` indexes BAND_KINDS. `sides` is 0 for two edges, +1 for an upper bound only and −1 for a
-    lower bound only. With a known ρ, `calibrated` is `exact`.
+    lower bound only. `calibrated` is `exact` where ρ is known, or the ages say nothing about it.
     """
     for name, given, allowed in (("kind", kind, (0, 1, 2)), ("sides", sides, (-1, 0, 1))):
         wrong = set(np.unique(given).tolist()) - set(allowed)
@@ -237,7 +239,8 @@ def build_bands(
     fitted = fits.status == Status.OK
     header["line_count"], header["df"] = fitted, np.where(fitted, fits.n - 2, 0)
 
-    calibrated = np.flatnonzero(fitted & (header["kind"] == CALIBRATED) & ~fits.rho_known)
+    estimable = ~fits.rho_known & ~np.isnan(fits.r_p_value)
+    calibrated = np.flatnonzero(estimable & (header["kind"] == CALIBRATED))
     lines = np.full((len(Part), LINE_COUNT if len(calibrated) else 1, len(batch)), np.nan)
     lines[:, 0] = fitted_lines(fits)
     if len(calibrated):

@@ -96,10 +96,14 @@ def _first_reach(
 
     # An edge can rise above the limit and fall back between two nodes. A parabola would do so by
     # at most an eighth of its second difference: look closer at peaks within the whole of it.
-    outer = np.pad(heights, ((0, 0), (1, 1)), constant_values=-np.inf)
-    bend = np.pad(np.diff(heights, n=2, axis=1), ((0, 0), (1, 1)), mode="edge")
-    peak = (heights > outer[:, :-2]) & (heights >= outer[:, 2:])
-    row, node = np.nonzero(peak & ~reached & (heights + np.abs(bend) >= 0))
+    climbs = heights[:, 1:] - heights[:, :-1]
+    peak = ~reached
+    peak[:, 1:] &= climbs > 0
+    peak[:, :-1] &= climbs <= 0
+    row, node = np.nonzero(peak)
+    middle = np.clip(node, 1, len(_NODES) - 2)
+    near = heights[row, node] + np.abs(climbs[row, middle] - climbs[row, middle - 1]) >= 0
+    row, node = row[near], node[near]
     if looks > 1 and len(row):
         before, after = np.maximum(node - 1, 0), np.minimum(node + 1, len(_NODES) - 1)
         closer = _first_reach(

@@ -148,10 +148,10 @@ class QuadraticForms:
         present = np.arange(self.gaps.shape[1]) < self.counts[:, None]
         # Infinitely far away, the padding adds nothing.
         gaps = np.where(present, self.gaps, -np.inf)
-        third, second, first = np.sort(np.partition(gaps, -3, axis=1)[:, -3:], axis=1).T
-        above_mean: Bools = second >= self.mean_gap
-        low: Floats = np.where(above_mean, second, third)
-        high: Floats = np.where(above_mean, first, second)
+        top: Floats = np.sort(np.partition(gaps, -3, axis=1)[:, -3:], axis=1)
+        # It lies between the top two gaps; one place lower if only one is above the mean.
+        upper = np.where(top[:, 1] >= self.mean_gap, 2, 1)
+        low, high = top[np.arange(len(top)), np.stack([upper - 1, upper])]
         margin = 2 * np.spacing(np.maximum(np.abs(low), np.abs(high))) + 1e-150
         apart = np.flatnonzero(high - low > 4 * margin)
 

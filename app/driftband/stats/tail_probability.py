@@ -72,6 +72,9 @@ def trusted_saddlepoint(forms: QuadraticForms, cumulants: tuple[Floats, Floats, 
     s, extremes, derivatives = s[near], extremes[:, near], derivatives[:, near]
     tail = _lugannani_rice(s, forms.take(near).cumulant(s), derivatives)
     share = 2 * np.max((extremes / (1 - 2 * s * extremes)) ** 2, axis=0) / derivatives[1]
+    # That overstates the share near a pole that cancels. The kurtosis, 12·Σshare², does not.
+    by_kurtosis = np.sqrt(np.abs(derivatives[3]) / 12) / derivatives[1]
+    share = np.where(tail < _TAIL_STEPS[0], np.minimum(share, by_kurtosis), share)
     safe = share <= _SAFE_SHARES[np.searchsorted(_TAIL_STEPS, np.minimum(tail, 1 - tail))]
     probability[near[safe]] = tail[safe]
     return probability

@@ -11,7 +11,7 @@ from driftband.stats.roots import find_roots
 
 # Peaks are sought between nodes at most this far apart in log growth.
 _SPACING = 0.45
-_NODE_COUNTS = np.array([12, 18, 32])
+_NODE_COUNTS = np.array([16, 32])
 _FINE_NODE_COUNT = 160
 
 
@@ -64,7 +64,7 @@ def _highest_peak(likelihood: Likelihood, cap: Floats, avoid_cap: Bools) -> tupl
         lambda point, which: likelihood.take(row[which]).score(point[:, None])[:, 0],
         low,
         high,
-        1e-6 * high,
+        3e-5 * high,
         (score_low, score_high),
     )
     at_zero = np.flatnonzero(falls_at_zero)
