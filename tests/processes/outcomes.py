@@ -1,4 +1,4 @@
-"""A simulated fleet, and what a database makes of it, for comparing disturbed runs with calm ones."""
+"""A simulated fleet and its outcome in a database, to compare disturbed runs with calm ones."""
 
 import csv
 import tempfile

@@ -48,7 +48,11 @@ def test_one_replica_schedules_and_another_takes_over(tmp_path, database_url):
 
 
 def test_heavy_calls_are_bounded_and_starve_neither_ingest_nor_health(tmp_path):
-    heavy = {"x": list(range(100)), "rho": [0.01 * step for step in range(10)], "runs": 10_000}
+    heavy = {
+        "x": list(range(100)),
+        "rhos": [0.01 * step for step in range(10)],
+        "simulations": 10_000,
+    }
     with (
         Server(tmp_path, method_queue=2, method_timeout=1) as server,
         ThreadPoolExecutor(50) as pool,

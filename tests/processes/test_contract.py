@@ -12,7 +12,10 @@ from tests.fleet import post, put_rule, series_records, sweep
 from tests.needs import ROOT
 from tests.serving import Server, environment
 
-CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+CHECKS = (
+    "not_a_server_error,status_code_conformance,"
+    "content_type_conformance,response_schema_conformance"
+)
 
 
 @pytest.fixture(scope="module")

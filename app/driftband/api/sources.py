@@ -1,6 +1,5 @@
 """Pull sources and the records that they set aside."""
 
-import base64
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query
@@ -14,7 +13,7 @@ from driftband.monitor.views.sources import (
     list_rejects,
     source_states,
 )
-from driftband.store.paging import Listing, decode
+from driftband.store.paging import Listing, decode, encode
 
 router = APIRouter(tags=["sources"])
 
@@ -31,8 +30,7 @@ def sources(query: Annotated[Paged, Query()], database: Db, settings: Configured
     end = start + query.limit
     with database.read() as connection:
         states = source_states(connection, every[start:end])
-    cursor = base64.urlsafe_b64encode(b"[%d]" % end).decode().rstrip("=")
-    return Listing(states, cursor if end < len(every) else None)
+    return Listing(states, encode([end]) if end < len(every) else None)
 
 
 @router.get("/rejects", response_model=Page[RejectedRecord])

@@ -33,7 +33,7 @@ def run_now(
     """Queue a run, behind any that another process has under way, and see it through."""
     sweep_id = request_run(database, full=full, actor=actor)
     with ProcessLock(database, "sweep").held():
-        _work_off_queue(database, settings)
+        _work_off_queue(database, settings, patient=True)
     with database.read() as connection:
         finished = sweeps.get(connection, sweep_id)
     assert finished is not None
@@ -79,13 +79,14 @@ def _worker_database(url: str) -> Database:
     return Database(url)
 
 
-def _work_off_queue(database: Database, settings: Settings) -> None:
+def _work_off_queue(database: Database, settings: Settings, patient: bool = False) -> None:
+    """`patient`: no later run is scheduled, so the pull waits for files that may be unfinished."""
     with database.write() as connection:
         if _close_orphans(connection):
             queue_alerts(connection, settings, INTERRUPTED)
         claimed = sweeps.claim(connection)
     while claimed is not None:
-        totals, error = _run(database, settings, claimed["id"], claimed["full"])
+        totals, error = _run(database, settings, claimed["id"], claimed["full"], patient)
         with database.write() as connection:
             sweeps.finish(connection, claimed["id"], totals, error)
             queue_alerts(connection, settings, error)
@@ -100,13 +101,13 @@ def _work_off_queue(database: Database, settings: Settings) -> None:
 
 
 def _run(
-    database: Database, settings: Settings, sweep_id: int, full: bool
+    database: Database, settings: Settings, sweep_id: int, full: bool, patient: bool
 ) -> tuple[dict[str, float], str | None]:
     start = time.perf_counter()
     totals: dict[str, float] = {}
     sweep, error = None, None
     try:
-        pull_all(database, settings.all_sources)
+        pull_all(database, settings.all_sources, patient=patient)
         totals["pull_seconds"] = time.perf_counter() - start
         with open_compute(settings) as compute:
             sweep = Sweep(database, settings, compute, sweep_id, full)

@@ -41,12 +41,12 @@ def among(
     if is_sqlite(connection):
         each = sa.func.json_each(json.dumps(list(values))).table_valued("value")
         return column.in_(sa.select(each.c.value))
-    return column == sa.any_(_array(list(values)))
+    if isinstance(column.type, sa.Text):
+        return column == sa.any_(sa.literal(list(values), postgresql.ARRAY(sa.Text)))
+    return column == sa.any_(_array(values))
 
 
-def _array(items: list[Any]) -> sa.ColumnElement[Any]:
-    if items and isinstance(items[0], str):
-        return sa.literal(items, postgresql.ARRAY(sa.Text))
+def _array(items: Iterable[object]) -> sa.ColumnElement[Any]:
     # As text, because the driver adapts a list item by item in Python.
     text = "{" + ",".join(map(str, items)) + "}"
     return sa.cast(sa.literal(text, sa.Text), postgresql.ARRAY(sa.BigInteger))

@@ -47,8 +47,11 @@ def page(
     rows = list(connection.execute(query.limit(window.limit + 1)).mappings())
     if len(rows) <= window.limit:
         return Listing(rows, None)
-    position = json.dumps([rows[-2][column] for column in order])
-    return Listing(rows[:-1], base64.urlsafe_b64encode(position.encode()).decode().rstrip("="))
+    return Listing(rows[:-1], encode([rows[-2][column] for column in order]))
+
+
+def encode(key: Sequence[float]) -> str:
+    return base64.urlsafe_b64encode(json.dumps(key).encode()).decode().rstrip("=")
 
 
 def decode(window: Window, length: int) -> list[Any]:
