@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 
 import pytest
 import sqlalchemy as sa
@@ -105,6 +106,26 @@ def test_a_refused_rule_changes_nothing_and_keeps_what_was_typed(sqlite_client, 
     assert says in words(page)
     assert all(f'name="{name}" value="{text}"' in page for name, text in typed.items())
     assert stated(sqlite_client) == {"upper_limit": 3}
+
+
+def test_a_form_left_open_cannot_undo_a_limit_set_meanwhile(sqlite_client):
+    def seen(page):
+        return re.search(r'name="seen" value="(\w+)"', page)[1]
+
+    post(sqlite_client, [record()])
+    opened = source(sqlite_client, "/part-types/1")
+    put_rule(sqlite_client, upper_limit=3)
+    refusal = submit(sqlite_client, "/part-types/1/rule", 409, horizon="9", seen=seen(opened))
+    assert "It now states upper_limit 3." in words(refusal)
+    assert stated(sqlite_client, None) == {"upper_limit": 3}
+    submit(sqlite_client, "/part-types/1/rule", horizon="9", upper_limit="3", seen=seen(refusal))
+    assert stated(sqlite_client, None) == {"upper_limit": 3, "horizon": 9}
+
+
+def test_no_default_horizon_is_shown_for_a_unit_that_has_none(sqlite_client):
+    options = {"part_type": "valve", "age_unit": "cycles"}
+    submit(sqlite_client, f"{upload(sqlite_client, **options)}/confirm", **options)
+    assert 'name="horizon" value="" placeholder="(none)"' in source(sqlite_client, "/part-types/1")
 
 
 def test_an_upload_is_stored_only_once_it_is_confirmed(client):

@@ -167,7 +167,7 @@ def test_the_report_is_bounded_and_says_what_it_left_out(sqlite_client):
     # Each component's worst metric, before anyone's second.
     assert re.findall(r'alt="Plot of (\w+)', page) == ["m0", "m4"]
     left_out = words(page, "left-out")
-    assert "plots 2 of 9 metrics. 4 others have no critical flag" in left_out
+    assert "plots 2 of 9 metrics. 4 others have no open critical flag" in left_out
     assert sorted(re.findall(r"m\d", left_out)) == ["m1", "m2", "m3"]
     assert "Loose probe." in words(page, "excluded")
 

@@ -19,7 +19,7 @@ def with_targets(svg: bytes, axes: Axes, scene: SeriesScene) -> bytes:
     # The pages' content security policy forbids style elements; the one rule is inherited instead.
     text = re.sub(r"<style.*?</style>|<metadata>.*?</metadata>", "", text, flags=re.DOTALL)
     name = escape(label(f"Plot of {scene.metric} against age, for {scene.part_type}", 500))
-    text = f'<svg role="img" aria-label="{name}" stroke-linejoin="round"{text[len("<svg") :]}'
+    text = f'<svg role="group" aria-label="{name}" stroke-linejoin="round"{text[len("<svg") :]}'
     targets = "".join(reversed(_targets(axes, scene)))
     return f'{text}<g class="targets" fill="transparent">{targets}</g></svg>\n'.encode()
 

@@ -14,6 +14,7 @@ from driftband.stats.arrays import Floats
 
 INK = "#1A1A1A"
 RED = "#B3261E"
+PALE = "#9AA0A6"
 AMBER = "#B87700"
 # Above this many, points are painted into one image, which keeps an SVG small and quick.
 MAX_VECTOR_POINTS = 1500
@@ -62,9 +63,8 @@ def _age_range(scene: SeriesScene) -> tuple[float, float]:
 
 
 def _value_range(scene: SeriesScene) -> tuple[float, float]:
-    shown = np.concatenate(
-        [_counted(scene, scene.values), *(scene.curves.band if scene.curves else ())]
-    )
+    curves = [*scene.curves.band, *(scene.curves.ols or ())] if scene.curves else []
+    shown = np.concatenate([_counted(scene, scene.values), *curves])
     low, high = _padded(shown, 0)
     reach = _LIMIT_REACH * (high - low) if scene.curves else np.inf
     near = [limit for limit in scene.limits.values() if low - reach <= limit <= high + reach]
@@ -96,9 +96,10 @@ def _points(axes: Axes, ages: Floats, values: Floats, name: str, **style: Any) -
 def _draw_measurements(axes: Axes, scene: SeriesScene) -> None:
     kept, dropped = ~scene.excluded, scene.excluded
     count = int(kept.sum())
-    style = {"ms": 2.5, "alpha": 0.4} if count > MAX_VECTOR_POINTS else {"ms": 4, "alpha": 0.8}
+    # A dense cloud is paler, so that the lines show on top of it.
+    style = {"ms": 2.5, "c": PALE} if count > MAX_VECTOR_POINTS else {"ms": 4, "c": GREY}
     name = f"Measurements ({count:,})"
-    _points(axes, scene.ages[kept], scene.values[kept], name, marker="o", c=GREY, mew=0, **style)
+    _points(axes, scene.ages[kept], scene.values[kept], name, marker="o", mew=0, alpha=0.8, **style)
 
     ages, values = _within(axes, scene.ages[dropped], scene.values[dropped])
     moved = int(((ages != scene.ages[dropped]) | (values != scene.values[dropped])).sum())
@@ -118,10 +119,10 @@ def _draw_curves(axes: Axes, curves: Curves) -> None:
     filled = np.maximum(lower, bottom), np.minimum(upper, top)
     axes.fill_between(ages, *filled, color=BLUE, alpha=0.12, lw=0, label=curves.name)
     for edge in (lower, upper):
-        axes.plot(ages, edge, c=BLUE, lw=0.9, zorder=3)
+        axes.plot(ages, edge, c=BLUE, lw=0.9, zorder=5.5)
     if curves.ols:
         for edge, name in ((curves.ols.lower, "OLS band, to compare"), (curves.ols.upper, None)):
-            axes.plot(ages, edge, c=GREY, lw=1.1, ls=(0, (5, 3)), label=name, zorder=3)
+            axes.plot(ages, edge, c=INK, lw=0.9, ls=(0, (6, 4)), label=name, zorder=5.5)
     if ages[-1] > curves.oldest_age:
         axes.axvline(curves.oldest_age, c=GREY, lw=0.9, ls=":")
         axes.annotate(
@@ -161,7 +162,7 @@ def _draw_flagged(axes: Axes, scene: SeriesScene) -> None:
         name = f"{'Critical' if critical else 'Watch'} flag ({len(at):,})"
         scale = 0.5 if len(at) > 100 else 1
         style = {"marker": marker, "mfc": face, "mec": edge, "ms": size * scale, "mew": 1.4 * scale}
-        _points(axes, scene.ages[at], scene.values[at], name, zorder=5, **style)
+        _points(axes, scene.ages[at], scene.values[at], name, zorder=5 + critical, **style)
 
 
 def _name_the_worst(axes: Axes, scene: SeriesScene) -> None:

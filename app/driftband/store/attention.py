@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Collection
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 from sqlalchemy import Connection
@@ -40,8 +40,9 @@ def counts_by_series(
     connection: Connection, part_type_id: int, component_id: int | None = None
 ) -> list[bulk.Row]:
     """Of live flags: (series id, critical ones, all, the most urgent one's priority)."""
-    critical: Any = sa.func.sum(sa.case((flags.c.priority < WATCH_PRIORITY, 1), else_=0))
-    query = sa.select(flags.c.series_id, critical, sa.func.count(), sa.func.min(flags.c.priority))
+    critical = sa.func.sum(sa.case((flags.c.priority < WATCH_PRIORITY, 1), else_=0))
+    totals: list[Any] = [critical, sa.func.count(), sa.func.min(flags.c.priority)]
+    query = sa.select(flags.c.series_id, *totals)
     if component_id is None:
         query = query.where(flags.c.part_type_id == part_type_id)
     else:
@@ -70,15 +71,27 @@ def critical_since(connection: Connection, since: datetime, limit: int) -> list[
     ]
 
 
-def first_crossings(connection: Connection, limit: int, part_type: str | None) -> list[int]:
-    """Ids of live crossings, most urgent first."""
+class Forecast(NamedTuple):
+    flag_id: int
+    severity: str
+    time_left: float
+    age_unit: str
+
+
+def first_crossings(connection: Connection, limit: int, part_type: str | None) -> list[Forecast]:
+    """Live crossings, most urgent first."""
     # Left to choose, SQLite may walk the index of all live flags, to its end if crossings are few.
     hint = " INDEXED BY ix_flags_crossing" if bulk.is_sqlite(connection) else ""
-    query = sa.select(sa.column("id", sa.BigInteger)).select_from(sa.text(f"flags{hint}"))
+    own = {
+        name: sa.literal_column(f"flags.{name}", column.type) for name, column in flags.c.items()
+    }
+    unit = sa.select(part_types.c.age_unit).where(part_types.c.id == own["part_type_id"])
+    query = sa.select(own["id"], own["severity"], own["time_left"], unit.scalar_subquery())
+    query = query.select_from(sa.text(f"flags{hint}")).where(LIVE_CROSSING)
     if part_type is not None:
-        query = query.where(sa.column("part_type_id") == part_type_id_of(part_type))
-    query = query.where(LIVE_CROSSING).order_by(sa.column("priority"), sa.column("id"))
-    return list(connection.scalars(query.limit(limit)))
+        query = query.where(own["part_type_id"] == part_type_id_of(part_type))
+    query = query.order_by(own["priority"], own["id"]).limit(limit)
+    return list(map(Forecast._make, connection.execute(query)))
 
 
 def series_by_status(connection: Connection) -> Counter[str]:

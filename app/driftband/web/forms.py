@@ -51,15 +51,14 @@ def see_other(path: str, **parameters: object) -> Response:
     return RedirectResponse(link(path, **parameters), 303)
 
 
-def return_path(form: FormData) -> str:
-    """The page that a form was on, which is always one of ours."""
-    given = form.get("back")
+def local_path(given: object) -> str:
+    """Where a redirect may go: one of our own pages, or else the overview."""
     return given if isinstance(given, str) and _LOCAL_PATH.fullmatch(given) else "/"
 
 
 def back(form: FormData, done: str) -> Response:
     """`done` is a key of rendering.CONFIRMATIONS."""
-    _, _, path, query, _ = urlsplit(return_path(form))
+    _, _, path, query, _ = urlsplit(local_path(form.get("back")))
     return RedirectResponse(link(path, **parse_qs(query) | {"done": done}), 303)
 
 

@@ -1,13 +1,15 @@
 """A rule as a form. A blank field is inherited; `none` in a limit means that there is none."""
 
+import hashlib
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, get_args
 
 from sqlalchemy import Connection
 
-from driftband.errors import InvalidInput
-from driftband.ingest.rulebook import BandKind, Rule, RuleBook, Sides, Worse
+from driftband.errors import Conflict, InvalidInput
+from driftband.ingest.rulebook import BandKind, RuleBook, Sides, Worse
 from driftband.ingest.rules import RuleChange, RuleKey, delete_rules, put_rules
 from driftband.store import fleet, rules
 from driftband.store.rules import WHOLE_PART_TYPE
@@ -48,7 +50,8 @@ class RuleForm:
     entries: list[Entry]
     values: Mapping[str, str]
     inherited: dict[str, str]
-    effective: Rule
+    stamp: str
+    """Sent back as `seen`, so that a form left open cannot undo someone else's change."""
     changed: Mapping[Any, Any] | None
     """The stored row, with updated_by and updated_at."""
 
@@ -57,13 +60,15 @@ def stored_form(connection: Connection, part_type_id: int, metric: str | None) -
     key = metric or WHOLE_PART_TYPE
     rows = {row["metric"]: row for row in rules.of_part_type(connection, part_type_id)}
     stated = {name: row["fields"] for name, row in rows.items()}
-    without = RuleBook({name: fields for name, fields in stated.items() if name != key}).whole
+    # The unit stays, since the default horizon holds only for months.
+    unit = {name: value for name, value in stated.get(key, {}).items() if name == "age_unit"}
+    without = RuleBook(stated | {key: unit}).whole
     entries = _entries(metric)
     return RuleForm(
         entries,
         {name: _text(value) or NO_LIMIT for name, value in stated.get(key, {}).items()},
         {entry.name: _text(getattr(without, entry.name)) or entry.unset for entry in entries},
-        RuleBook(stated).of(key),
+        _stamp(stated.get(key, {})),
         rows.get(key),
     )
 
@@ -78,6 +83,13 @@ def save_form(
     }
     part_type_id = fleet.lock_part_types(connection, [part_type])[part_type].id
     before = rules.stated(connection, part_type_id).get(metric or WHOLE_PART_TYPE, {})
+    if typed.get("seen", _stamp(before)) != _stamp(before):
+        now = ", ".join(f"{name} {_text(value) or NO_LIMIT}" for name, value in before.items())
+        raise Conflict(
+            f"Someone changed it while this form was open. It now states {now or 'nothing'}. "
+            "Save again to replace that.",
+            field="rule",
+        )
     blanked = {entry.name for entry in entries} & before.keys() - fields.keys()
     if metric and any(name.endswith("_limit") for name in blanked):
         # A null limit means none, so one is inherited again only by stating the rule afresh.
@@ -88,6 +100,10 @@ def save_form(
     if fields:
         change = checked(RuleChange, {"part_type": part_type, "metric": metric, **fields})
         put_rules(connection, [change], actor)
+
+
+def _stamp(fields: Mapping[str, object]) -> str:
+    return hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def _entries(metric: str | None) -> list[Entry]:

@@ -10,7 +10,7 @@ from driftband.errors import Conflict, InvalidInput
 from driftband.monitor.views.part_types import PartTypeState, get_part_type
 from driftband.monitor.views.series import get_series
 from driftband.store.database import Database
-from driftband.web.forms import Posted, back, filled, return_path, sweep_now
+from driftband.web.forms import Posted, back, filled, local_path, sweep_now
 from driftband.web.rendering import render
 from driftband.web.rule_form import save_form, stored_form
 
@@ -58,7 +58,7 @@ def _save(
             name=metric or part_type.name,
             rule=rule,
             faults=error.faults,
-            here=return_path(form),
+            here=local_path(form.get("back")),
         )
     sweep_now(request, actor)
     return back(form, "rule")

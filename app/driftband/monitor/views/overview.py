@@ -99,13 +99,13 @@ def soonest_crossings(
     connection: Connection, limit: int, part_type: str | None = None
 ) -> Crossings:
     """Critical ones first. Times in different units are compared as shares of their horizons."""
-    found = flags_by_ids(
-        connection, attention.first_crossings(connection, _CROSSINGS_READ, part_type)
-    )
-    if len({flag.age_unit for flag in found}) == 1:
-        found.sort(key=lambda flag: (flag.severity != "critical", flag.time_left))
-    critical = sum(flag.severity == "critical" for flag in found)
-    return Crossings(found[:limit], len(found) > limit, critical, critical == _CROSSINGS_READ)
+    found = attention.first_crossings(connection, _CROSSINGS_READ, part_type)
+    if len({forecast.age_unit for forecast in found}) == 1:
+        found.sort(key=lambda forecast: (forecast.severity != "critical", forecast.time_left))
+    shown = [forecast.flag_id for forecast in found[:limit]]
+    flags = sorted(flags_by_ids(connection, shown), key=lambda flag: shown.index(flag.id))
+    critical = sum(forecast.severity == "critical" for forecast in found)
+    return Crossings(flags, len(found) > limit, critical, critical == _CROSSINGS_READ)
 
 
 def _news(connection: Connection, since: datetime) -> tuple[list[News], bool]:
