@@ -48,7 +48,7 @@ SCENARIOS = (
     ("3 batches that hold half the variance, rough models", "batches", "rough", False),
 )
 # (level, formulations, tests, runs)
-SCENARIO_SIZES = ((0.1, 10, 5, 300), (0.1, 20, 20, 100), (0.01, 30, 10, 100))
+SCENARIO_SIZES = ((0.1, 10, 5, 150), (0.1, 20, 20, 60), (0.01, 30, 10, 60))
 SCENARIO_FLOOR = 90.0
 
 

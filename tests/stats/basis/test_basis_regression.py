@@ -201,6 +201,11 @@ def test_an_a_basis_value_from_few_tests_is_marked_as_extrapolation():
     assert "thin_tail" not in codes(basis_values(study(30, 10), Options(content=0.99)))
 
 
+def test_many_formulations_with_few_tests_in_the_tail_are_warned_of():
+    assert "few_tail_tests" in codes(basis_values(study(30, 10), Options(content=0.99)))
+    assert "few_tail_tests" not in codes(basis_values(study(20, 5), Options()))
+
+
 def with_models(change):
     return [replace(g, models=change(g.models[0])) for g in study()]
 

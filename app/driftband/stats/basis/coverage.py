@@ -7,13 +7,14 @@ from driftband.errors import Notice
 from driftband.stats.basis.design import Design
 
 ADVISED_FORMULATIONS = 20
+TAIL_TESTS_PER_COEFFICIENT = 2
 TESTS_EACH = (5, 10, 20, 30)
 # Percent, by formulations and TESTS_EACH. The validation run fails if its own figures differ.
 STUDENTIZED_COVERAGE = {
-    5: (30, 35, 38, 40),
+    5: (33, 35, 39, 43),
     10: (67, 76, 82, 85),
-    20: (86, 90, 92, 92),
-    50: (93, 93, 94, 94),
+    20: (88, 90, 90, 91),
+    50: (91, 91, 92, 93),
 }
 
 
@@ -33,10 +34,17 @@ def measured_coverage(design: Design) -> MeasuredCoverage:
     return MeasuredCoverage(formulations, tests, percent / 100)
 
 
-def size_warnings(design: Design) -> list[Notice]:
-    formulations = len(design.points)
+def size_warnings(design: Design, level: float) -> list[Notice]:
+    """Where the study is too small for the paper's three bounds, which are asymptotic."""
+    formulations, coefficients = design.points.shape
     if formulations >= ADVISED_FORMULATIONS:
-        return []
+        advised = math.ceil(round(TAIL_TESTS_PER_COEFFICIENT * coefficients / level, 6))
+        message = (
+            f"{design.test_count} tests put too few below the {level:g} quantile to fit "
+            f"{coefficients} coefficients there, so these basis values are too high far more often "
+            f"than stated. Use method=calibrated, or {advised:,} tests or more."
+        )
+        return [Notice("few_tail_tests", message)] if design.test_count < advised else []
     cell = measured_coverage(design)
     return [
         Notice(

@@ -93,7 +93,7 @@ def basis_values(groups: Sequence[Formulation], options: Options) -> BasisValues
                 regression, quantiles, level, confidence, names, options.resamples, options.seed
             )
         checks = paper_bounds.model_checks(regression)
-        warnings = coverage.size_warnings(design) + coverage.leak_warnings(design)
+        warnings = coverage.size_warnings(design, level) + coverage.leak_warnings(design)
     upper_quantiles = bound.upper_quantiles
     if upper_quantiles is None:
         upper_quantiles = design.points @ regression.solve(1 - level)
@@ -111,7 +111,10 @@ def basis_values(groups: Sequence[Formulation], options: Options) -> BasisValues
     )
     as_simulated = options == Options(resamples=options.resamples, seed=options.seed)
     return BasisValues(
-        groups=[FormulationValues(group.name, len(group.tests), *rest) for group, *rest in rows],
+        groups=[
+            FormulationValues(group.name, len(group.tests), lower, upper, value, normal)
+            for group, lower, upper, value, normal in rows
+        ],
         coefficients=coefficient_table(regression, level, estimates, sparsity),
         fit=goodness(regression, level),
         measured_coverage=coverage.measured_coverage(design) if as_simulated else None,
