@@ -63,9 +63,7 @@ def assess(batch: SeriesBatch, components: Ints, kind: int = WALLIS, sides: int 
     edges = build_bands(batch, fits, **band).at_points(batch)
     outside = (batch.values < edges.lower) | (batch.values > edges.upper)
     screening = screen(batch, components, fits)
-    masked = find_masked(
-        batch, components, fits, screening, ~outside, test_level=0.10, min_points=8, **band
-    )
+    masked = find_masked(batch, fits, screening, ~outside, test_level=0.10, **band)
     evidence = screening.series, screening.component, screening.score
     ranking = rank_components(*evidence)
     findings = np.concatenate([np.flatnonzero(outside), masked.points])

@@ -296,7 +296,7 @@ def upgrade() -> None:
     op.create_index(
         "ix_flags_crossing",
         "flags",
-        ["priority", "id"],
+        ["kind", "priority", "id"],
         unique=False,
         sqlite_where=sa.text(
             "flags.status IN ('open', 'acknowledged') AND flags.kind = 'limit_crossing'"

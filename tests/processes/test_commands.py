@@ -71,6 +71,9 @@ def test_the_demo_runs_from_a_wheel_and_finds_what_was_planted(tmp_path):
     with Server(tmp_path, command=("-c", start, "demo"), database_url="sqlite:///mine.db") as demo:
         critical = items(demo.client, "/components", severity="critical")
         (crossing,) = items(demo.client, "/flags", kind="limit_crossing", severity="critical")
+        assert [f["serial"] for f in items(demo.client, "/flags", kind="out_of_limit")] == [
+            "HA-013"
+        ]
         assert "RG-042" in demo.client.get(demo.url).text
         for asset in ("/static/pages.css", "/docs/assets/swagger-ui-bundle.js"):
             assert demo.client.get(demo.url + asset).status_code == 200

@@ -53,6 +53,7 @@ def test_series_that_cannot_be_fitted_say_why(sqlite_client):
         "too_few_points": [(age, age % 3) for age in range(7)],
         "one_age": [(5, value) for value in range(10)],
         "constant": [(age, 0.0125) for age in range(10)],
+        "extreme_scale": [(age, 1e-300 * (age % 3)) for age in range(10)],
         "exact_line": [(age, 1e9 + 0.1 * age) for age in range(10)],
     }
     post(

@@ -110,9 +110,7 @@ def test_refit_keeps_a_known_rho():
     fits = fit_series(batch, known_rho=0.5)
     band = {"kind": WALLIS, "content": 0.95, "confidence": 0.9, "sides": 0}
     screening = screen(batch, components, fits)
-    masked = find_masked(
-        batch, components, fits, screening, components == 4, test_level=0.1, min_points=8, **band
-    )
+    masked = find_masked(batch, fits, screening, components == 4, test_level=0.1, **band)
     rest = SeriesBatch.of([(np.delete(ages, 4), np.delete(values, 4))])
     refit = fit_series(rest, min_points=7, known_rho=0.5)
     assert masked.upper == pytest.approx(build_bands(rest, refit).at([0], ages[[4]]).upper)

@@ -4,7 +4,7 @@ from sqlalchemy import Connection
 
 from driftband.cli.common import print_table, say
 from driftband.monitor.views.components import list_components
-from driftband.monitor.views.flags import list_flags
+from driftband.monitor.views.flags import flags_by_ids, list_flags
 from driftband.monitor.views.part_types import list_part_types
 from driftband.monitor.views.series import list_series
 from driftband.store.components import ComponentFilter
@@ -57,11 +57,20 @@ def print_findings(connection: Connection, rows: int) -> None:
         )
     critical = list_components(connection, ComponentFilter(severity="critical"), window)
     if critical.items:
+        worst = flags_by_ids(connection, [c.worst_flag_id or 0 for c in critical.items])
+        kinds = {flag.id: flag.kind for flag in worst}
         print_table(
             titled("Critical components", critical.next_cursor),
-            ("part type", "serial", "q-value", "critical flags", "worst metric"),
+            ("part type", "serial", "q-value", "critical flags", "worst metric", "its flag"),
             (
-                (c.part_type, c.serial, c.q_value, c.critical_flags, c.worst_metric)
+                (
+                    c.part_type,
+                    c.serial,
+                    c.q_value,
+                    c.critical_flags,
+                    c.worst_metric,
+                    kinds[c.worst_flag_id or 0],
+                )
                 for c in critical.items
             ),
         )

@@ -4,7 +4,6 @@ from typing import Literal, NamedTuple
 
 from driftband.store.rules import WHOLE_PART_TYPE, Stated
 
-CALENDAR_DAYS = {"days": 1.0, "weeks": 7.0, "months": 30.4375, "years": 365.25}
 DEFAULT_UNIT = "months"
 DEFAULT_HORIZON = 60.0
 
@@ -49,9 +48,3 @@ class RuleBook:
     def of(self, metric: str) -> Rule:
         fields = self.stated.get(metric)
         return self.whole._replace(**fields) if fields else self.whole
-
-
-def unit_name(unit: str) -> str:
-    """`Month` and `months` are one unit; units we do not know stay as they were typed."""
-    plural = unit.lower().removesuffix("s") + "s"
-    return plural if plural in (*CALENDAR_DAYS, "hours", "cycles") else unit

@@ -8,7 +8,8 @@ from sqlalchemy import Connection, RowMapping
 
 from driftband.errors import Conflict, Fault, InvalidInput, NotFound
 from driftband.ingest.fields import Age, Name, Number
-from driftband.ingest.rulebook import DEFAULT_UNIT, BandKind, RuleBook, Sides, Worse, unit_name
+from driftband.ingest.rulebook import DEFAULT_UNIT, BandKind, RuleBook, Sides, Worse
+from driftband.ingest.units import unit_name
 from driftband.store import fleet, rules
 from driftband.store.fleet import PartType
 from driftband.store.paging import Listing, Window

@@ -13,7 +13,7 @@ import numpy as np
 from driftband.ingest.rulebook import Rule
 from driftband.monitor.findings import SCORE, Kind, Records, new_findings, pack
 from driftband.stats.arrays import Floats, Ints
-from driftband.stats.bands import BAND_KINDS, Bands, Edges, build_bands
+from driftband.stats.bands import BAND_KINDS, SIDES, Bands, Edges, build_bands
 from driftband.stats.batch import SeriesBatch
 from driftband.stats.crossing import find_crossings, trend_direction
 from driftband.stats.diagnostics import diagnose
@@ -26,7 +26,6 @@ from driftband.store.results import Result
 DISABLED = "disabled"
 FAILED = "failed"
 
-_SIDES = {"both": 0, "upper": 1, "lower": -1}
 _WORSE = {"either": 0, "high": 1, "low": -1}
 _WORSE_NAMES = {side: name for name, side in _WORSE.items()}
 _STATUS_NAMES = {int(status): status.name.lower() for status in Status}
@@ -93,26 +92,23 @@ class _Assessment:
         return np.array(values, dtype=np.float64)[self._rule_of_series]
 
     @cached_property
-    def fit_settings(self) -> dict[str, Any]:
-        return {
-            "test_level": self.setting("test_level"),
-            "min_points": self.setting("min_points").astype(np.int64),
-            "known_rho": self.setting("rho"),
-        }
-
-    @cached_property
     def band_settings(self) -> dict[str, Any]:
         kinds = {name: code for code, name in enumerate(BAND_KINDS)}
         return {
             "kind": self.setting("band", kinds).astype(np.int64),
-            "sides": self.setting("sides", _SIDES).astype(np.int64),
+            "sides": self.setting("sides", SIDES).astype(np.int64),
             "content": self.setting("content"),
             "confidence": self.setting("confidence"),
         }
 
     def results(self) -> list[Result]:
         batch = self.batch
-        fits = fit_series(batch, **self.fit_settings)
+        fits = fit_series(
+            batch,
+            test_level=self.setting("test_level"),
+            min_points=self.setting("min_points"),
+            known_rho=self.setting("rho"),
+        )
         bands = build_bands(batch, fits, **self.band_settings)
         edges = bands.at_points(batch)
         fitted = fits.status == Status.OK
@@ -164,9 +160,8 @@ class _Assessment:
         values = self.batch.values
         outside = (values < edges.lower) | (values > edges.upper)
         points = np.flatnonzero(outside)
-        settings = self.fit_settings | self.band_settings
-        del settings["known_rho"]
-        masked = find_masked(self.batch, self.components, fits, screening, ~outside, **settings)
+        settings = self.band_settings | {"test_level": self.setting("test_level")}
+        masked = find_masked(self.batch, fits, screening, ~outside, **settings)
         return [
             self._measurements(
                 kind,

@@ -60,7 +60,7 @@ _FLEET = {
 _SHIFTS = {
     ("RG-042", "bias_drift_deg_h"): 9.0,
     **{("RG-077", f"channel_{number:03}_offset_mV"): 3.0 for number in range(101, 131)},
-    ("HA-013", "internal_leakage_ml_min"): 22.0,
+    ("HA-013", "internal_leakage_ml_min"): 26.0,
 }
 
 

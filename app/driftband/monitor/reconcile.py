@@ -12,12 +12,11 @@ from driftband.monitor.assess import DISABLED
 from driftband.monitor.verdict import SEVERITIES, Verdict, same_standing
 from driftband.store import flags, measurements
 from driftband.store.bulk import Row
-from driftband.store.flags import NUMBERS, STANDING, Event, Stored
+from driftband.store.flags import LIVE_STATUSES, NUMBERS, STANDING, Event, Stored
 from driftband.store.results import Result
 from driftband.store.tables.base import now
 
 SWEEP_ACTOR = "sweep"
-LIVE_STATUSES = ("open", "acknowledged")
 # A decided crossing reopens when it has come this share of the horizon closer.
 CLOSER_SHARE = 0.25
 CAME_CLOSER = "The crossing has come much closer since the decision."

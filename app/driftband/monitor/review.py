@@ -6,10 +6,9 @@ from typing import Literal
 from sqlalchemy import Connection
 
 from driftband.errors import Conflict, InvalidInput, NotFound
-from driftband.monitor.reconcile import LIVE_STATUSES
 from driftband.monitor.standings import update_standings
 from driftband.store import flags, fleet
-from driftband.store.flags import Event
+from driftband.store.flags import LIVE_STATUSES, Event
 from driftband.store.tables.base import now
 
 Decision = Literal["open", "acknowledged", "resolved", "dismissed"]

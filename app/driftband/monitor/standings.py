@@ -6,11 +6,10 @@ from collections.abc import Iterable, Mapping
 
 from sqlalchemy import Connection
 
-from driftband.monitor.reconcile import LIVE_STATUSES
 from driftband.monitor.verdict import OUT_OF_LIMIT_PRIORITY
 from driftband.store import components, fleet
 from driftband.store.components import Standing
-from driftband.store.flags import Stored
+from driftband.store.flags import LIVE_STATUSES, Stored
 
 
 def update_standings(

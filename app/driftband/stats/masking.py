@@ -28,13 +28,11 @@ class Masked:
 
 def find_masked(
     batch: SeriesBatch,
-    components: Ints,
     fits: Fits,
     screening: Screening,
     inside: Bools,
     *,
     test_level: ArrayLike,
-    min_points: ArrayLike,
     kind: ArrayLike,
     content: ArrayLike,
     confidence: ArrayLike,

@@ -1,6 +1,5 @@
 """Light reads for plots and pages. Each is bounded, or follows an index to its rows."""
 
-from collections import Counter
 from collections.abc import Collection
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -80,26 +79,12 @@ class Forecast(NamedTuple):
 
 def first_crossings(connection: Connection, limit: int, part_type: str | None) -> list[Forecast]:
     """Live crossings, most urgent first."""
-    # Left to choose, SQLite may walk the index of all live flags, to its end if crossings are few.
-    hint = " INDEXED BY ix_flags_crossing" if bulk.is_sqlite(connection) else ""
-    own = {
-        name: sa.literal_column(f"flags.{name}", column.type) for name, column in flags.c.items()
-    }
-    unit = sa.select(part_types.c.age_unit).where(part_types.c.id == own["part_type_id"])
-    query = sa.select(own["id"], own["severity"], own["time_left"], unit.scalar_subquery())
-    query = query.select_from(sa.text(f"flags{hint}")).where(LIVE_CROSSING)
+    query = sa.select(flags.c.id, flags.c.severity, flags.c.time_left, part_types.c.age_unit)
+    query = query.join_from(flags, part_types).where(LIVE_CROSSING)
     if part_type is not None:
-        query = query.where(own["part_type_id"] == part_type_id_of(part_type))
-    query = query.order_by(own["priority"], own["id"]).limit(limit)
+        query = query.where(flags.c.part_type_id == part_type_id_of(part_type))
+    query = query.order_by(flags.c.priority, flags.c.id).limit(limit)
     return list(map(Forecast._make, connection.execute(query)))
-
-
-def series_by_status(connection: Connection) -> Counter[str]:
-    """Over the whole fleet, from each part type's stored counts."""
-    total: Counter[str] = Counter()
-    for counts in connection.scalars(sa.select(part_types.c.series_by_status)):
-        total.update(counts)
-    return total
 
 
 def latest_readings(connection: Connection, part_type_id: int, component_id: int) -> list[bulk.Row]:

@@ -14,6 +14,7 @@ from driftband.store.paging import Listing, Window, page
 from driftband.store.tables.findings import LIVE, LIVE_CRITICAL, LIVE_CROSSING, flag_events, flags
 from driftband.store.tables.fleet import components, part_types, series
 
+LIVE_STATUSES = ("open", "acknowledged")
 WATCH_PRIORITY = 10
 """Critical flags have priorities below this, and watch flags from it on."""
 
@@ -134,18 +135,18 @@ def newest_critical(connection: Connection, limit: int) -> list[RowMapping]:
 
 def search(connection: Connection, wanted: FlagFilter, window: Window) -> Listing[RowMapping]:
     """Most urgent first."""
-    if wanted.status is not None:
-        query = _NAMED.where(flags.c.status.in_(wanted.status))
-    else:
-        query = _NAMED.where(LIVE_CROSSING if wanted.kind == "limit_crossing" else LIVE)
+    query = _NAMED.where(flags.c.status.in_(wanted.status)) if wanted.status else _NAMED
+    if set(wanted.status or ()) <= set(LIVE_STATUSES):
+        query = query.where(LIVE_CROSSING if wanted.kind == "limit_crossing" else LIVE)
     if wanted.part_type is not None:
         query = query.where(flags.c.part_type_id == part_type_id_of(wanted.part_type))
     if wanted.since is not None:
         query = query.where(flags.c.raised_at >= wanted.since)
-    if wanted.severity is not None:
-        # Implied by the severity, but it ends the walk along the index early.
-        bound = flags.c.priority < WATCH_PRIORITY
-        query = query.where(bound if wanted.severity == "critical" else ~bound)
+    # Implied by the other terms, but they cut the walk along the index short.
+    if wanted.severity == "critical" or wanted.kind in ("out_of_limit", "masked_outlier"):
+        query = query.where(flags.c.priority < WATCH_PRIORITY)
+    if wanted.severity == "watch":
+        query = query.where(flags.c.priority >= WATCH_PRIORITY)
     for column, value in (
         (series.c.metric, wanted.metric),
         (components.c.serial, wanted.serial),

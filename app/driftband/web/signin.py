@@ -1,6 +1,5 @@
 """Signing in to the pages with a key, and out again."""
 
-import re
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -12,6 +11,7 @@ from driftband.access.policy import RIGHTS, SAFE_METHODS, Right
 from driftband.api.context import Configured, Db
 from driftband.api.guard import SESSION_COOKIE, check_csrf_token
 from driftband.errors import Fault
+from driftband.web.forms import local_path
 from driftband.web.rendering import error_page, link, render
 
 router = APIRouter(include_in_schema=False)
@@ -30,16 +30,11 @@ def refusal_page(request: Request, status: int, detail: str, faults: Sequence[Fa
     return RedirectResponse(link("/signin", next=wanted if request.method == "GET" else None), 303)
 
 
-def _local(path: str) -> str:
-    """Browsers read `//host` and `/\\host` as another site."""
-    return path if re.fullmatch(r"/(?![/\\])[!-~]*", path) else "/"
-
-
 @router.get("/signin")
 def signin_page(request: Request, next: str = "/") -> Response:
     if not request.state.needs_keys:
         return RedirectResponse("/", 303)
-    return render(request, "signin.html", next=_local(next), refusal=None)
+    return render(request, "signin.html", next=local_path(next), refusal=None)
 
 
 @router.post("/signin")
@@ -54,10 +49,10 @@ def sign_in(
         holder = keys.key_of(connection, key)
     if holder is None or Right.READ not in RIGHTS[holder.role]:
         refusal = "That key is not valid." if holder is None else "That key can only send data."
-        return render(request, "signin.html", 401, next=_local(next), refusal=refusal)
+        return render(request, "signin.html", 401, next=local_path(next), refusal=refusal)
     with database.write() as connection:
         token = keys.start_session(connection, holder)
-    response = RedirectResponse(_local(next), 303)
+    response = RedirectResponse(local_path(next), 303)
     response.set_cookie(
         SESSION_COOKIE,
         token,

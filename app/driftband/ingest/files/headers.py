@@ -6,20 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-_UNITS = {
-    spelling: names.split()[0]
-    for names in (
-        "years year yrs yr y",
-        "months month mos mo mon mth mths",
-        "weeks week wks wk w",
-        "days day d",
-        "hours hour hrs hr h",
-        "minutes minute mins min",
-        "seconds second secs sec s",
-        "cycles cycle cyc",
-    )
-    for spelling in names.split()
-}
+from driftband.ingest.units import UNITS, unit_name
+
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _LONGEST = 300
 
@@ -36,13 +24,8 @@ def plain(header: str) -> str:
     return "".join(words(_BRACKETED.sub(" ", header[:_LONGEST])))
 
 
-def unit_name(unit: str) -> str:
-    unit = " ".join(unit.lower().split())
-    return _UNITS.get(unit.removeprefix("in ").removesuffix("."), unit)
-
-
 def is_known_unit(unit: str) -> bool:
-    return unit in _UNITS
+    return unit in UNITS
 
 
 def age_unit_of(header: str) -> str | None:
@@ -50,10 +33,10 @@ def age_unit_of(header: str) -> str | None:
     if (bracketed := _BRACKETED.search(header[:_LONGEST])) and bracketed[1].strip():
         return unit_name(bracketed[1])
     parts = words(header)
-    if len(parts) > 1 and parts[-1] in _UNITS:
-        return _UNITS[parts[-1]]
+    if len(parts) > 1 and parts[-1] in UNITS:
+        return UNITS[parts[-1]]
     joined = "".join(parts)
-    spelled_out = (unit for unit in _UNITS.values() if unit in joined or joined == unit[:-1])
+    spelled_out = (unit for unit in UNITS.values() if unit in joined or joined == unit[:-1])
     return next(spelled_out, None)
 
 
@@ -99,7 +82,7 @@ _AGES_WITH_UNITS = " ".join(
     f"{stem}{joint}{unit}"
     for stem in _AGE_STEMS
     for joint in ("", "in")
-    for unit in _UNITS
+    for unit in UNITS
     if unit != "s"
 )
 _BARE_UNITS = " ".join(

@@ -9,11 +9,12 @@ from driftband.errors import InvalidInput, Notice
 from driftband.ingest.files.cells import Column, read_names
 from driftband.ingest.files.faults import Faults, some
 from driftband.ingest.files.formats import Source
-from driftband.ingest.files.headers import RULE_HEADERS, age_unit_of, unit_name
+from driftband.ingest.files.headers import RULE_HEADERS, age_unit_of
 from driftband.ingest.files.options import ReadOptions
 from driftband.ingest.files.reading import PREVIEW_ROWS, Reading
 from driftband.ingest.files.roles import assign_roles, header_score
 from driftband.ingest.files.table import Table, find_table, require_rows
+from driftband.ingest.units import unit_name
 
 _KEYS = ("part_type", "metric")
 _LIMITS = ("lower_limit", "upper_limit")

@@ -154,6 +154,7 @@ def _summary(flag: dict[str, Any]) -> str:
         cause = "by its trend" if flag["cause"] == "trend" else "by its spread, with no clear trend"
         ahead = f"{flag['time_left']:.4g} past the oldest age observed"
         return f"{subject} reaches {limit} at {age}, {ahead}, {cause}."
+    age = f"{flag['age']:.6g} {unit}"
     beyond = "above" if side == "upper" else "below"
     if flag["kind"] == "out_of_limit":
         value, _ = _apart(flag["value"], flag["limit"])
@@ -162,9 +163,7 @@ def _summary(flag: dict[str, Any]) -> str:
         value, edge = _apart(flag["value"], flag[side])
         band = "the band fitted without it" if flag["kind"] == "masked_outlier" else "the band"
         where = f"{beyond} the edge of {band} ({edge}){_SENSE_WORDS[flag['sense']]}"
-    return (
-        f"{flag['serial']} read {value} on {flag['metric']} at {flag['age']:.6g} {unit}, {where}."
-    )
+    return f"Serial {flag['serial']} read {value} on {flag['metric']} at {age}, {where}."
 
 
 def _apart(value: float, bound: float) -> tuple[str, str]:

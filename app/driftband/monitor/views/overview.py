@@ -70,7 +70,7 @@ def overview(connection: Connection, settings: Settings) -> Overview:
     news, more_news = _news(connection, since)
     return Overview(
         fleet.fleet_totals(connection),
-        attention.series_by_status(connection),
+        fleet.series_by_status(connection),
         critical_cases(connection, _ROWS),
         soonest_crossings(connection, _ROWS),
         news,

@@ -15,20 +15,26 @@ from driftband.stats.arrays import Floats
 from driftband.stats.bands import Bands
 from driftband.stats.batch import SeriesBatch
 from driftband.stats.diagnostics import series_notices
-from driftband.stats.fit import fit_series
+from driftband.stats.fit import Status, fit_series
 from driftband.store import arrays, results, rules
 from driftband.store.paging import Listing, Window
 from driftband.store.results import SeriesFilter
 
 SeriesStatus = Literal[
-    "ok", "too_few_points", "one_age", "constant", "exact_line", "disabled", "failed", "not_swept"
+    "ok",
+    "too_few_points",
+    "one_age",
+    "constant",
+    "exact_line",
+    "extreme_scale",
+    "disabled",
+    "failed",
+    "not_swept",
 ]
 
 _WHY_NOT = {
+    **{status.name.lower(): status.explanation for status in Status if status != Status.OK},
     "too_few_points": "It has fewer measurements than the rule's min_points.",
-    "one_age": "All its measurements have the same age, so there is no line to fit.",
-    "constant": "All its values are the same, so there is no scatter to draw a band from.",
-    "exact_line": "Its values lie exactly on a line, so there is no scatter to draw a band from.",
     "disabled": "Its rule has enabled set to false.",
     "not_swept": "No sweep has seen it yet.",
 }

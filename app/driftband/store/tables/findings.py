@@ -114,7 +114,8 @@ flags = Table(
     Index("ix_flags_part_type", "part_type_id", "priority", "id"),
     partial_index("ix_flags_live", "priority", "id", where=LIVE),
     partial_index("ix_flags_new", "raised_at", where=LIVE_CRITICAL),
-    partial_index("ix_flags_crossing", "priority", "id", where=LIVE_CROSSING),
+    # Leading with the kind, though it is always the same, makes SQLite prefer this index.
+    partial_index("ix_flags_crossing", "kind", "priority", "id", where=LIVE_CROSSING),
 )
 
 flag_events = Table(
