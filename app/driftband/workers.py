@@ -4,6 +4,7 @@ A child runs at low priority, is started on first use, and ends when its parent 
 SIGKILL. multiprocessing offers none of the three, and would import the user's main module again.
 """
 
+import gc
 import os
 import pickle
 import queue
@@ -21,8 +22,14 @@ from driftband.errors import InvalidInput, Unavailable
 Result = TypeVar("Result")
 
 _CHILD = "import sys; sys.path[:] = sys.argv[1:]; from driftband.workers import serve; serve()"
-# Chunks and requests are the units of parallel work; BLAS threads would only compete with them.
-_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+_TUNING = {
+    # Requests are the units of parallel work; BLAS threads would only compete with them.
+    "OPENBLAS_NUM_THREADS": "1",
+    "OMP_NUM_THREADS": "1",
+    # Else glibc hands each temporary array back to the kernel, and faults the next one in.
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(64 << 20),
+}
 
 
 class WorkerDied(Unavailable):
@@ -82,7 +89,7 @@ class Worker:
                     [sys.executable, "-c", _CHILD, *sys.path],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
-                    env=_ONE_THREAD | dict(os.environ),
+                    env=_TUNING | dict(os.environ),
                 )
             return self._process
 
@@ -166,6 +173,10 @@ def serve() -> None:
 def _answer(request: bytes) -> bytes:
     try:
         function, arguments = pickle.loads(request)
+        if not gc.get_freeze_count():
+            # The modules just imported stay for good, and most garbage here is not cyclic.
+            gc.freeze()
+            gc.set_threshold(50_000)
         return pickle.dumps((True, function(*arguments)))
     except Exception as error:
         trace = traceback.format_exc()

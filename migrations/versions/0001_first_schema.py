@@ -71,7 +71,7 @@ def upgrade() -> None:
         sa.Column("age_unit", sa.Text(), server_default="months", nullable=False),
         sa.Column("ages_derived", sa.Boolean(), server_default=sa.false(), nullable=False),
         sa.Column("version", sa.BigInteger(), server_default="0", nullable=False),
-        sa.Column("swept_version", sa.BigInteger(), nullable=True),
+        sa.Column("swept_version", sa.BigInteger(), server_default="0", nullable=False),
         sa.Column("swept_with", sa.Text(), nullable=True),
         sa.Column("swept_at", TIME, nullable=True),
         sa.Column("series_by_status", sa.JSON(), nullable=True),
@@ -104,6 +104,39 @@ def upgrade() -> None:
         sa.UniqueConstraint("source", "digest", name=op.f("uq_rejects_source_digest")),
     )
     op.create_index("ix_rejects_source", "rejects", ["source", "id"], unique=False)
+    op.create_table(
+        "series_arrays",
+        sa.Column("series_id", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("edits", sa.Integer(), nullable=False),
+        sa.Column("size", sa.Integer(), nullable=False),
+        sa.Column("points", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("series_id", name=op.f("pk_series_arrays")),
+    )
+    op.create_table(
+        "series_results",
+        sa.Column("series_id", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("fingerprint", sa.LargeBinary(), nullable=False),
+        sa.Column("status", sa.Text(), nullable=False),
+        sa.Column("misfits", sa.Integer(), nullable=False),
+        sa.Column("error", sa.Text(), nullable=True),
+        sa.Column("n", sa.Integer(), nullable=False),
+        sa.Column("youngest_age", sa.Double(), nullable=True),
+        sa.Column("oldest_age", sa.Double(), nullable=True),
+        sa.Column("r_statistic", sa.Double(), nullable=True),
+        sa.Column("r_p_value", sa.Double(), nullable=True),
+        sa.Column("model", sa.Text(), nullable=True),
+        sa.Column("rho", sa.Double(), nullable=True),
+        sa.Column("intercept", sa.Double(), nullable=True),
+        sa.Column("slope", sa.Double(), nullable=True),
+        sa.Column("sigma_e", sa.Double(), nullable=True),
+        sa.Column("crossing_age", sa.Double(), nullable=True),
+        sa.Column("worse", sa.Text(), nullable=True),
+        sa.Column("band", sa.LargeBinary(), nullable=False),
+        sa.Column("scores", sa.LargeBinary(), nullable=False),
+        sa.Column("findings", sa.LargeBinary(), nullable=False),
+        sa.Column("sweep_id", sa.BigInteger(), nullable=False),
+        sa.PrimaryKeyConstraint("series_id", name=op.f("pk_series_results")),
+    )
     op.create_table(
         "source_files",
         sa.Column("source", sa.Text(), nullable=False),
@@ -228,20 +261,12 @@ def upgrade() -> None:
         sa.Column("metric", sa.Text(), nullable=False),
         sa.Column("size", sa.Integer(), server_default="0", nullable=False),
         sa.Column("edits", sa.Integer(), server_default="0", nullable=False),
-        sa.Column("stale_version", sa.BigInteger(), nullable=True),
+        sa.Column("version", sa.BigInteger(), server_default="0", nullable=False),
         sa.ForeignKeyConstraint(
             ["part_type_id"], ["part_types.id"], name=op.f("fk_series_part_type_id")
         ),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_series")),
         sa.UniqueConstraint("part_type_id", "metric", name=op.f("uq_series_part_type_id_metric")),
-    )
-    op.create_index(
-        "ix_series_stale",
-        "series",
-        ["part_type_id"],
-        unique=False,
-        sqlite_where=sa.text("stale_version IS NOT NULL"),
-        postgresql_where=sa.text("stale_version IS NOT NULL"),
     )
     op.create_table(
         "sessions",
@@ -327,45 +352,6 @@ def upgrade() -> None:
     )
     op.create_index("ix_flags_part_type", "flags", ["part_type_id", "priority", "id"], unique=False)
     op.create_table(
-        "series_arrays",
-        sa.Column("series_id", sa.Integer(), autoincrement=False, nullable=False),
-        sa.Column("edits", sa.Integer(), nullable=False),
-        sa.Column("size", sa.Integer(), nullable=False),
-        sa.Column("points", sa.LargeBinary(), nullable=False),
-        sa.ForeignKeyConstraint(
-            ["series_id"], ["series.id"], name=op.f("fk_series_arrays_series_id")
-        ),
-        sa.PrimaryKeyConstraint("series_id", name=op.f("pk_series_arrays")),
-    )
-    op.create_table(
-        "series_results",
-        sa.Column("series_id", sa.Integer(), autoincrement=False, nullable=False),
-        sa.Column("fingerprint", sa.LargeBinary(), nullable=False),
-        sa.Column("status", sa.Text(), nullable=False),
-        sa.Column("misfits", sa.Integer(), nullable=False),
-        sa.Column("error", sa.Text(), nullable=True),
-        sa.Column("n", sa.Integer(), nullable=False),
-        sa.Column("youngest_age", sa.Double(), nullable=True),
-        sa.Column("oldest_age", sa.Double(), nullable=True),
-        sa.Column("r_statistic", sa.Double(), nullable=True),
-        sa.Column("r_p_value", sa.Double(), nullable=True),
-        sa.Column("model", sa.Text(), nullable=True),
-        sa.Column("rho", sa.Double(), nullable=True),
-        sa.Column("intercept", sa.Double(), nullable=True),
-        sa.Column("slope", sa.Double(), nullable=True),
-        sa.Column("sigma_e", sa.Double(), nullable=True),
-        sa.Column("crossing_age", sa.Double(), nullable=True),
-        sa.Column("worse", sa.Text(), nullable=True),
-        sa.Column("band", sa.LargeBinary(), nullable=False),
-        sa.Column("scores", sa.LargeBinary(), nullable=False),
-        sa.Column("findings", sa.LargeBinary(), nullable=False),
-        sa.Column("sweep_id", sa.BigInteger(), nullable=False),
-        sa.ForeignKeyConstraint(
-            ["series_id"], ["series.id"], name=op.f("fk_series_results_series_id")
-        ),
-        sa.PrimaryKeyConstraint("series_id", name=op.f("pk_series_results")),
-    )
-    op.create_table(
         "flag_events",
         sa.Column("id", BIG_ID, nullable=False),
         sa.Column("flag_id", BIG_ID, nullable=False),
@@ -394,5 +380,5 @@ def _tune_postgresql() -> None:
         op.execute(f"ALTER TABLE {table} SET (toast_tuple_target = 8160)")
         for column in columns:
             op.execute(f"ALTER TABLE {table} ALTER COLUMN {column} SET STORAGE EXTERNAL")
-    # Sweeps update these rows in place; free room in the page spares the indexes.
-    op.execute("ALTER TABLE flags SET (fillfactor = 50)")
+    # Every write updates these rows; free room in the page spares the indexes.
+    op.execute("ALTER TABLE series SET (fillfactor = 50)")

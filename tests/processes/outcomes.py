@@ -9,7 +9,9 @@ import numpy as np
 from driftband.ingest.records import check_records
 from driftband.ingest.write import write_measurements
 from driftband.monitor.runs import run_now
+from driftband.monitor.views.flags import every_flag
 from driftband.settings import Settings
+from driftband.store.flags import FlagFilter
 from driftband.store.migrate import open_database
 
 
@@ -65,14 +67,12 @@ def stored_keys(database):
 
 def live_flags(database):
     """Rounded, since sums depend in their last digits on the order of arrival."""
-    found = rows(
-        database,
-        "SELECT name, metric, serial, kind, flags.severity, upper FROM flags"
-        " JOIN series ON series.id = series_id JOIN components ON components.id = component_id"
-        " JOIN part_types ON part_types.id = flags.part_type_id WHERE status = 'open'",
-    )
+    with database.read() as connection:
+        found = list(every_flag(connection, FlagFilter()))
     assert found
-    return sorted((*flag[:-1], round(flag[-1], 4)) for flag in found)
+    return sorted(
+        (f.part_type, f.metric, f.serial, f.kind, f.severity, round(f.upper, 4)) for f in found
+    )
 
 
 def swept_flags(database, **settings):

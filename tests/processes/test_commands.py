@@ -6,7 +6,7 @@ import sys
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.fleet import items, ok, post, series_records
+from tests.fleet import items, ok, post, series_records, sweep
 from tests.needs import ROOT
 from tests.processes.outcomes import write_csv
 from tests.serving import Server, driftband, wait_for
@@ -19,7 +19,8 @@ def test_a_dropped_file_reaches_the_components_and_sigterm_stops_cleanly(tmp_pat
         (component,) = wait_for(lambda: items(server.client, "/components"))
         assert (component["serial"], component["severity"]) == ("S020", "critical")
 
-        reply = server.client.get(f"{server.url}/metrics", headers={"X-Request-ID": "r-1"})
+        sweep(server.client)
+        reply = server.client.get(f"{server.url}/metrics")
         samples = {
             (sample.name.removeprefix("driftband_"), *sample.labels.values()): sample.value
             for family in text_string_to_metric_families(reply.text)

@@ -136,7 +136,7 @@ def sign_in(client, key, **form):
 
 
 def test_a_session_needs_its_csrf_token_and_ends(client):
-    key = make_key(client, "engineer")
+    key = make_key(client, "admin")
     page = client.get(f"{ROOT}/flags?severity=critical", headers={"Accept": "text/html"})
     assert page.url.path == "/signin"
     assert "default-src 'self'" in page.headers["Content-Security-Policy"]

@@ -9,9 +9,9 @@ import pytest
 from aiosmtpd.controller import Controller
 from standardwebhooks import Webhook
 
+from driftband.monitor import sweep as sweep_module
 from driftband.monitor.notifications.delivery import RETRY_DELAYS, deliver_due
 from driftband.monitor.scheduler import Scheduler
-from driftband.store import fleet
 from driftband.store.tables.base import now
 from tests.fleet import items, ok, post, put_rule, record, series_records, sweep
 from tests.serving import free_port, running_app, wait_for
@@ -124,7 +124,7 @@ def test_a_failed_commit_queues_no_digest_and_failures_are_told_once(sqlite_url,
     with running_app(sqlite_url, notify=[webhook(1)]) as client:
         post(client, series_records(shifts={10: 12}))
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(fleet, "mark_fresh", lambda *_: 1 / 0)
+            patch.setattr(sweep_module, "_count_misfits", lambda *_: 1 / 0)
             for _ in range(2):
                 assert ok(client.post("/sweeps?wait=true"))["status"] == "failed"
         assert [m["type"] for m in items(client, "/messages")] == ["sweep.failed"]

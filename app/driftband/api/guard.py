@@ -50,7 +50,7 @@ class Guard:
             raise Unauthorized("Send a valid key as 'Authorization: Bearer KEY', or sign in.")
         if key is not None and needed not in RIGHTS[key.role]:
             roles = " or ".join(role for role, rights in RIGHTS.items() if needed in rights)
-            raise Forbidden(f"A {key.role} key may not {needed.value}; that takes {roles}.")
+            raise Forbidden(f"The role {key.role} may not {needed.value}; that takes {roles}.")
         if changes and path.startswith("/api/"):
             check_csrf_token(request, request.headers.get("x-csrf-token"))
 

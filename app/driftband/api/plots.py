@@ -1,6 +1,6 @@
 """The plot of a series, as a file."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 from pydantic import Field
@@ -9,6 +9,7 @@ from starlette.concurrency import run_in_threadpool
 from driftband.api.context import Db, Id
 from driftband.api.methods.runner import MethodRunner, Methods
 from driftband.api.models import Body
+from driftband.api.pictures import picture_route
 from driftband.monitor.views.plot import series_scene
 from driftband.plots import MEDIA_TYPES, ImageFormat
 from driftband.plots.scene import SeriesScene, Size
@@ -27,12 +28,7 @@ class PlotQuery(Body):
     size: Size = Field("wide", description="narrow suits a phone.")
 
 
-def _picture(image_format: ImageFormat) -> dict[str, Any]:
-    content: dict[str, Any] = {MEDIA_TYPES[image_format]: {}}
-    return {"response_class": Response, "responses": {200: {"content": content}}}
-
-
-@router.get("/series/{id}/plot.svg", **_picture("svg"))
+@router.get("/series/{id}/plot.svg", **picture_route("svg"))
 async def plot_svg(
     id: Id, query: Annotated[PlotQuery, Query()], database: Db, methods: Methods
 ) -> Response:
@@ -40,7 +36,7 @@ async def plot_svg(
     return await _plot(database, methods, id, query, "svg")
 
 
-@router.get("/series/{id}/plot.png", **_picture("png"))
+@router.get("/series/{id}/plot.png", **picture_route("png"))
 async def plot_png(
     id: Id, query: Annotated[PlotQuery, Query()], database: Db, methods: Methods
 ) -> Response:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from driftband.ingest.rulebook import Rule
+from driftband.monitor.columns import named, optional
 from driftband.monitor.findings import SCORE, Kind, Records, new_findings, pack
 from driftband.stats.arrays import Floats, Ints
 from driftband.stats.bands import BAND_KINDS, SIDES, Bands, Edges, build_bands
@@ -126,14 +127,13 @@ class _Assessment:
             _STATUS_NAMES[status] if rule.enabled else DISABLED
             for status, rule in zip(fits.status.tolist(), self.rules, strict=True)
         ]
-        models = np.where(fitted, np.where(fits.weighted, "wls", "ols").astype(object), None)
         columns: list[Sequence[Any]] = [
             statuses,
             diagnose(batch, self.components, fits, horizon=self.horizon).tolist(),
             [None] * len(batch),
             fits.n.tolist(),
             *map(optional, (fits.youngest_age, fits.oldest_age, fits.r_statistic, fits.r_p_value)),
-            models.tolist(),
+            named((None, "ols", "wls"), fitted * (1 + fits.weighted)),
             *map(optional, (fits.rho, fits.intercept, fits.slope, fits.sigma_e, crossing_age)),
             [_WORSE_NAMES[side] for side in worse.tolist()],
             bands.pack(),
@@ -162,22 +162,15 @@ class _Assessment:
         points = np.flatnonzero(outside)
         settings = self.band_settings | {"test_level": self.setting("test_level")}
         masked = find_masked(self.batch, fits, screening, ~outside, **settings)
+
+        def found(kind: Kind, at: Ints, center: Floats, lower: Floats, upper: Floats) -> Found:
+            band = {"center": center, "lower": lower, "upper": upper}
+            side, p_value = np.where(values[at] > upper, 1, -1), screening.p_values_at(at)
+            return self._measurements(kind, at, worse, side=side, p_value=p_value, **band)
+
         return [
-            self._measurements(
-                kind,
-                at,
-                worse,
-                side=np.where(values[at] > upper, 1, -1),
-                center=center,
-                lower=lower,
-                upper=upper,
-                p_value=screening.p_values_at(at),
-            )
-            for kind, at, center, lower, upper in (
-                (Kind.OUTSIDE_BAND, points, *(edge[points] for edge in edges)),
-                (Kind.MASKED_OUTLIER, masked.points, masked.center, masked.lower, masked.upper),
-            )
-            if len(at)
+            found(Kind.OUTSIDE_BAND, points, *(edge[points] for edge in edges)),
+            found(Kind.MASKED_OUTLIER, masked.points, masked.center, masked.lower, masked.upper),
         ]
 
     def _out_of_limit(self, worse: Ints) -> list[Found]:
@@ -238,12 +231,6 @@ class _Assessment:
         series, findings = map(np.concatenate, zip(*found, strict=True))
         order = np.argsort(series, kind="stable")
         return pack(findings[order], series[order], len(self.batch))
-
-
-def optional(numbers: Floats) -> list[float | None]:
-    """None in place of NaN and infinity, which neither the database nor a reply may hold."""
-    finite = np.isfinite(numbers)
-    return (numbers if finite.all() else np.where(finite, numbers.astype(object), None)).tolist()
 
 
 def _result(series_id: int, row: tuple[Any, ...]) -> Result:

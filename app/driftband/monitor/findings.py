@@ -45,6 +45,9 @@ FINDING = np.dtype(
         ("horizon", "<f8"),
     ]
 )
+BAND_NUMBERS = ("center", "lower", "upper", "p_value")
+"""Every new measurement moves these for all of a series' flags. So a stored flag is not rewritten
+for them alone, and is shown with those of its series' latest finding."""
 SCORE = np.dtype([("component_id", "<i4"), ("score", "<f4")])
 
 _BLANK = np.array([(0,) * 5 + (np.nan,) * 10], FINDING).view("<i8")

@@ -9,10 +9,9 @@ from sqlalchemy import Connection
 from driftband import __version__
 from driftband.ingest.rulebook import Rule
 from driftband.monitor.assess import DISABLED
-from driftband.monitor.verdict import SEVERITIES, Verdict, same_standing
+from driftband.monitor.verdict import SEVERITIES, Verdict
 from driftband.store import flags, measurements
-from driftband.store.bulk import Row
-from driftband.store.flags import LIVE_STATUSES, NUMBERS, STANDING, Event, Stored
+from driftband.store.flags import LIVE_STATUSES, Event, Found, Stored
 from driftband.store.results import Result
 from driftband.store.tables.base import now
 
@@ -74,47 +73,33 @@ class _Reconciliation:
     def add(self, new: dict[int, tuple[int, str, int]]) -> None:
         if not new:
             return
-        places = list(new)
-        standings, numbers = self._verdict.standings(places), self._verdict.numbers(places)
-        found = list(zip(new.values(), standings, numbers, strict=True))
-        rows = [key + standing + values for key, standing, values in found]
+        found = list(zip(new.values(), self._verdict.rows(list(new)), strict=True))
+        rows = [key + row for key, row in found]
         ids = flags.insert(self._connection, self._swept.part_type_id, self._at, rows)
-        for flag_id, (key, standing, values) in zip(ids, found, strict=True):
-            flag = Stored(flag_id, *key, "open", True, *standing[:2], values[-1], None, standing[2])
+        for flag_id, (key, row) in zip(ids, found, strict=True):
+            state = ("open", True, row.severity, row.priority, row.digest, None, row.component_id)
+            flag = Stored._make((flag_id, *key, *state))
             self.standing.append(flag)
-            self._log(flag, "raised", evidence=self._evidence(flag, standing + values))
+            self._log(flag, "raised", evidence=self._evidence(flag, row))
 
     def revise(self, changed: dict[int, Stored]) -> None:
-        """Flags whose condition holds, with other numbers than before or after an absence."""
+        """Flags whose condition holds, otherwise than before or after an absence."""
         if not changed:
             return
-        renumbered, rest = [], {}
-        for (place, flag), values in zip(
-            changed.items(), self._verdict.numbers(list(changed)), strict=True
-        ):
-            if flag.present and same_standing(flag.digest, values[-1]) and flag.status == "open":
-                renumbered.append((flag.id, *values))
-                self.standing.append(flag)
-            else:
-                rest[place] = flag, values
-        flags.update(self._connection, (*NUMBERS, "digest"), renumbered)
-
-        moved, raised = [], []
-        for (before, values), standing in zip(
-            rest.values(), self._verdict.standings(list(rest)), strict=True
-        ):
-            event, note = self._transition(before, standing[0], values[NUMBERS.index("time_left")])
+        revised, raised = [], []
+        for before, row in zip(changed.values(), self._verdict.rows(list(changed)), strict=True):
+            event, note = self._transition(before, row.severity, row.time_left)
             status = "open" if event == "reopened" else before.status
             flag = before._replace(
-                status=status, present=True, severity=standing[0], priority=standing[1]
+                status=status, present=True, severity=row.severity, priority=row.priority
             )
             self.standing.append(flag)
-            moved.append((flag.id, status, True, *standing, *values))
+            revised.append((flag.id, status, True, *row))
             if event is not None:
-                self._log(flag, event, note, self._evidence(flag, standing + values))
+                self._log(flag, event, note, self._evidence(flag, row))
             if event in ("reopened", "escalated"):
                 raised.append((flag.id, self._at))
-        flags.update(self._connection, ("status", "present", *STANDING, *NUMBERS, "digest"), moved)
+        flags.update(self._connection, ("status", "present", *Found._fields), revised)
         flags.update(self._connection, ("raised_at",), raised)
 
     def _transition(
@@ -165,7 +150,7 @@ class _Reconciliation:
         head = (flag.id, self._at, SWEEP_ACTOR, self._swept.sweep_id)
         self.events.append(Event(*head, event, flag.status, flag.severity, note, evidence))
 
-    def _evidence(self, flag: Stored, found: Row) -> str:
+    def _evidence(self, flag: Stored, found: Found) -> str:
         """JSON; the part that a series' flags share is encoded once."""
         if (shared := self._series_evidence.get(flag.series_id)) is None:
             result = self._swept.results[flag.series_id]
@@ -177,10 +162,10 @@ class _Reconciliation:
                     "sweep_id": self._swept.sweep_id,
                 }
             )
-        finding = dict(zip((*STANDING, *NUMBERS), found, strict=False))
+        finding = found._asdict()
         finding["limit"] = finding.pop("limit_value")
         finding["q_value"] = self._verdict.q_values.get(finding.pop("component_id"))
-        del finding["priority"]
+        del finding["priority"], finding["digest"]
         stated = {name: value for name, value in finding.items() if value is not None}
         return f'{{"finding":{_encode(stated)},{shared[1:]}'
 

@@ -23,16 +23,17 @@ def update_standings(
     for flag in flags:
         if flag.status in LIVE_STATUSES:
             live.setdefault(flag.component_id, []).append(flag)
-    before = components.standings(connection, part_type_id)
-    after = [
-        _standing(
-            old.id, old.q_value if q_values is None else q_values.get(old.id), live.get(old.id)
-        )
-        for old in before
-    ]
-    components.save(connection, [new for old, new in zip(before, after, strict=True) if new != old])
+    changed = []
+    by_component: Counter[str | None] = Counter()
+    for old in components.standings(connection, part_type_id):
+        q_value = old.q_value if q_values is None else q_values.get(old.id)
+        if old.open_flags or old.id in live or q_value != old.q_value:
+            new = _standing(old.id, q_value, live.get(old.id))
+            by_component[new.severity] += 1
+            if new != old:
+                changed.append(new)
+    components.save(connection, changed)
 
-    by_component = Counter(standing.severity for standing in after)
     by_flag = Counter([flag.severity for group in live.values() for flag in group])
     fleet.update_part_type(
         connection,

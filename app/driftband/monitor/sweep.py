@@ -83,7 +83,9 @@ class Sweep:
             states = results.states(connection, part_type.id)
             book = RuleBook(rules.stated(connection, part_type.id))
         every = self._full or part_type.swept_with != self._stamp
-        stale = [Extent._make(s[:3]) for s in states if every or s.stale_version is not None]
+        stale = [
+            Extent._make(s[:3]) for s in states if every or s.version > part_type.swept_version
+        ]
         return _Job(part_type, states, {s.id: book.of(s.metric) for s in states}), stale
 
     def _read(self, job: _Job, extents: Sequence[Extent]) -> Chunk:
@@ -126,7 +128,6 @@ class Sweep:
             events, flags = reconcile(connection, swept)
             update_standings(connection, part_type.id, flags, verdict.q_values)
             queue_digests(connection, self._settings, part_type, events)
-            fleet.mark_fresh(connection, part_type)
             fleet.update_part_type(
                 connection,
                 part_type.id,

@@ -5,12 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from driftband.monitor.assess import optional
-from driftband.monitor.findings import FINDING, KIND_NAMES, SCORE, Kind, Records, unpack
+from driftband.monitor.columns import named, optional, without
+from driftband.monitor.findings import (
+    BAND_NUMBERS,
+    FINDING,
+    KIND_NAMES,
+    SCORE,
+    Kind,
+    Records,
+    unpack,
+)
 from driftband.stats.arrays import Bools, Floats, Ints
 from driftband.stats.ranking import critical_findings, rank_components
-from driftband.store.bulk import Row
-from driftband.store.flags import WATCH_PRIORITY
+from driftband.store.flags import WATCH_PRIORITY, Found
 from driftband.store.results import Result
 
 SEVERITIES = ("watch", "critical")
@@ -18,6 +25,7 @@ OUT_OF_LIMIT_PRIORITY = 0
 
 # Indexed by the sign that each names, so -1 is the last.
 _SIDES = (None, "upper", "lower")
+_NUMBERS = ("age", "limit", "value", *BAND_NUMBERS, "crossing_age", "time_left")
 _SENSES = ("unknown", "degrading", "less_than_expected")
 
 
@@ -32,33 +40,25 @@ class Verdict:
     digest: Ints
 
     def keys(self) -> list[tuple[int, str, int]]:
-        kinds = _named(KIND_NAMES, self.findings["kind"])
+        kinds = named(KIND_NAMES, self.findings["kind"])
         subjects = self.findings["subject"].tolist()
         return list(zip(self.series_ids.tolist(), kinds, subjects, strict=True))
 
-    def standings(self, places: Sequence[int]) -> list[Row]:
-        """Rows of store.flags.STANDING."""
+    def rows(self, places: Sequence[int]) -> list[Found]:
         found = self.findings[places]
         crossing = found["kind"] == Kind.LIMIT_CROSSING
         toward = found["side"] * found["worse"]
         columns = (
-            _named(SEVERITIES, self.critical[places].astype(np.int64)),
+            named(SEVERITIES, self.critical[places].astype(np.int64)),
             self.priority[places].tolist(),
-            np.where(crossing, None, found["component_id"].astype(object)).tolist(),
-            _named(_SIDES, found["side"]),
-            _named((None, *_SENSES), np.where(crossing, 0, toward % 3 + 1)),
-            _named((None, "spread", "trend"), np.where(crossing, (toward > 0) + 1, 0)),
-            optional(found["age"]),
-            optional(found["limit"]),
+            without(found["component_id"], crossing),
+            named(_SIDES, found["side"]),
+            named((None, *_SENSES), np.where(crossing, 0, toward % 3 + 1)),
+            named((None, "spread", "trend"), np.where(crossing, (toward > 0) + 1, 0)),
+            *(optional(found[name]) for name in _NUMBERS),
+            self.digest[places].tolist(),
         )
-        return list(zip(*columns, strict=True))
-
-    def numbers(self, places: Sequence[int]) -> list[Row]:
-        """Rows of store.flags.NUMBERS, then the digest."""
-        found = self.findings[places]
-        names = ("value", "center", "lower", "upper", "p_value", "crossing_age", "time_left")
-        columns = (*(optional(found[name]) for name in names), self.digest[places].tolist())
-        return list(zip(*columns, strict=True))
+        return list(map(Found._make, zip(*columns, strict=True)))
 
 
 def judge(results: Sequence[Result], critical_q: float) -> Verdict:
@@ -107,31 +107,18 @@ def _priority(findings: Records, critical: Bools) -> Floats:
         [OUT_OF_LIMIT_PRIORITY, 1, 3, WATCH_PRIORITY],
         np.where(critical, 2 + 2 * benign, WATCH_PRIORITY + 1 + benign),
     )
-    # In steps, because a flag's index entries are rewritten whenever its priority moves.
-    surprise = np.round(-np.log10(np.fmax(np.fmin(findings["p_value"], 1), 1e-300)), 1)
+    # In steps, coarse for the many watch flags: a row is rewritten whenever its priority moves.
+    step = np.where(critical, 0.01, 0.25)
+    surprise = step * np.round(-np.log10(np.fmax(np.fmin(findings["p_value"], 1), 1e-300)) / step)
     ahead = np.round(time_left / np.fmax(findings["horizon"], 1e-300), 3)
     return tier + 0.99 * np.where(crossing, ahead, 1 / (1 + surprise))
 
 
 def _digest(findings: Records, priority: Floats) -> Ints:
-    """The high half covers what `standings` gives, and the low half what `numbers` gives."""
-    words = findings.view("<u8").reshape(len(findings), FINDING.itemsize // 8)
-    first_number = list(FINDING.fields or ()).index("value")
-    high = _hash(np.column_stack([words[:, :first_number], priority.view("<u8")]))
-    return ((high & 0xFFFFFFFF_00000000) | (_hash(words) >> 32)).view(np.int64)
-
-
-def same_standing(digest: int, other: int) -> bool:
-    return digest >> 32 == other >> 32
-
-
-def _hash(words: np.ndarray) -> np.ndarray:
-    state = np.zeros(len(words), np.uint64)
-    for column in words.T:
+    """A hash of all that a stored flag must follow; the priority implies the severity."""
+    followed = [findings[name] for name in FINDING.fields or () if name not in BAND_NUMBERS]
+    state = np.zeros(len(findings), np.uint64)
+    for column in (*followed, priority):
         for _ in range(2):
-            state = (state ^ (state >> 31) ^ column) * 0x9E3779B97F4A7C15
-    return state
-
-
-def _named(names: Sequence[str | None], codes: Ints) -> list:  # type: ignore[type-arg]
-    return np.array(names, dtype=object)[codes].tolist()
+            state = (state ^ (state >> 31) ^ column.view("<u8")) * 0x9E3779B97F4A7C15
+    return state.view(np.int64)

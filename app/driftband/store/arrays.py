@@ -41,7 +41,7 @@ class SeriesArrays:
 def extent_of(connection: Connection, series_id: int) -> Extent | None:
     query = sa.select(series.c.id, series.c.size, series.c.edits).where(series.c.id == series_id)
     row = connection.execute(query).first()
-    return row and Extent(*row)
+    return Extent(*row) if row else None
 
 
 def read(connection: Connection, extents: Sequence[Extent]) -> SeriesArrays:

@@ -54,7 +54,7 @@ def _array(items: Iterable[object]) -> sa.ColumnElement[Any]:
 
 def fetch(connection: Connection, query: sa.Select[Any]) -> list[Row]:
     """The driver's own tuples: no times or JSON are decoded, and SQLite's booleans are 0 or 1."""
-    with connection.execute(query) as result:
+    with connection.execute(query, execution_options={"binary_results": True}) as result:
         return list(result.cursor.fetchall())
 
 
@@ -85,8 +85,12 @@ def insert_rows(
             f"INSERT INTO {table.name} ({_names(columns)}) VALUES ({_marks(columns)})",
             _for_sqlite(connection, table, columns, rows),
         )
-    else:
-        _copy(connection, table.name, table, columns, rows)
+        return
+    statement = f"COPY {table.name} ({_names(columns)}) FROM STDIN (FORMAT binary)"
+    with _cursor(connection).copy(statement) as copy:
+        copy.set_types([_type(connection, table, name) for name in columns])
+        for row in rows:
+            copy.write_row(row)
 
 
 def update_rows(
@@ -103,17 +107,16 @@ def update_rows(
             _for_sqlite(connection, table, columns, rows),
         )
         return
-    cursor = _cursor(connection)
-    cursor.execute(
-        f"CREATE TEMP TABLE staged AS SELECT {_names(columns)} FROM {table.name} LIMIT 0"
-    )
-    _copy(connection, "staged", table, columns, rows)
-    assignments = ", ".join(f'"{name}" = staged."{name}"' for name in others)
-    # The planner knows nothing of the staged rows; the array keeps it from scanning the table.
-    cursor.execute(
-        f"UPDATE {table.name} AS target SET {assignments} FROM staged"
-        f" WHERE target.{key} = staged.{key}"
-        f" AND target.{key} = ANY(ARRAY(SELECT {key} FROM staged)); DROP TABLE staged"
+    # One array a column, as JSON: that is the quickest way to encode them in Python.
+    arrays = [json.dumps(column, default=str) for column in zip(*rows, strict=True)]
+    elements = ", ".join(["json_array_elements_text(%s::json)"] * len(columns))
+    typed = {name: f'given."{name}"::{_type(connection, table, name)}' for name in columns}
+    assignments = ", ".join(f'"{name}" = {typed[name]}' for name in others)
+    _cursor(connection).execute(
+        f"UPDATE {table.name} SET {assignments}"
+        f" FROM ROWS FROM ({elements}) AS given ({_names(columns)})"
+        f" WHERE {table.name}.{key} = {typed[key]}",
+        arrays,
     )
 
 
@@ -153,12 +156,5 @@ def _for_sqlite(
     return zip(*by_column, strict=True)
 
 
-def _copy(
-    connection: Connection, into: str, like: Table, columns: Sequence[str], rows: Sequence[Row]
-) -> None:
-    types = [like.c[name].type.compile(connection.dialect).lower() for name in columns]
-    statement = f"COPY {into} ({_names(columns)}) FROM STDIN (FORMAT binary)"
-    with _cursor(connection).copy(statement) as copy:
-        copy.set_types(types)
-        for row in rows:
-            copy.write_row(row)
+def _type(connection: Connection, table: Table, column: str) -> str:
+    return table.c[column].type.compile(connection.dialect).lower()

@@ -149,6 +149,12 @@ def postgres_engine(url: sa.URL, **pool: Any) -> sa.Engine:
         )
         connection.commit()
 
+    @sa.event.listens_for(engine, "before_cursor_execute")
+    def choose_format(_: Connection, cursor: Any, *details: Any) -> None:
+        # As text, packed arrays travel in hexadecimal, and floats in decimal.
+        if details[2].execution_options.get("binary_results"):
+            cursor.format = type(cursor.format).BINARY
+
     return engine
 
 

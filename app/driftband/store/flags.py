@@ -11,7 +11,7 @@ from sqlalchemy import Connection, RowMapping
 from driftband.store import bulk
 from driftband.store.fleet import part_type_id_of
 from driftband.store.paging import Listing, Window, page
-from driftband.store.tables.findings import LIVE, LIVE_CRITICAL, LIVE_CROSSING, flag_events, flags
+from driftband.store.tables.findings import LIVE, LIVE_CROSSING, flag_events, flags
 from driftband.store.tables.fleet import components, part_types, series
 
 LIVE_STATUSES = ("open", "acknowledged")
@@ -19,9 +19,27 @@ WATCH_PRIORITY = 10
 """Critical flags have priorities below this, and watch flags from it on."""
 
 KEY = ("series_id", "kind", "subject")
-# What a sweep finds. Changing the first group costs index updates; the second changes often.
-STANDING = ("severity", "priority", "component_id", "side", "sense", "cause", "age", "limit_value")
-NUMBERS = ("value", "center", "lower", "upper", "p_value", "crossing_age", "time_left")
+
+
+class Found(NamedTuple):
+    """The columns that a sweep sets."""
+
+    severity: str
+    priority: float
+    component_id: int | None
+    side: str
+    sense: str | None
+    cause: str | None
+    age: float | None
+    limit_value: float | None
+    value: float | None
+    center: float | None
+    lower: float | None
+    upper: float | None
+    p_value: float | None
+    crossing_age: float | None
+    time_left: float | None
+    digest: int
 
 
 class Stored(NamedTuple):
@@ -88,7 +106,7 @@ def of_part_type(connection: Connection, part_type_id: int) -> list[Stored]:
 def insert(
     connection: Connection, part_type_id: int, at: datetime, rows: Sequence[bulk.Row]
 ) -> list[int]:
-    """Add open flags from rows of KEY, STANDING, NUMBERS and digest. Returns their ids."""
+    """Add open flags from rows of KEY and Found. Returns their ids."""
     if not rows:
         return []
     newest = connection.scalar(sa.select(sa.func.max(flags.c.id))) or 0
@@ -99,7 +117,7 @@ def insert(
         "created_at": at,
         "raised_at": at,
     }
-    columns, tail = (*KEY, *STANDING, *NUMBERS, "digest", *fixed), tuple(fixed.values())
+    columns, tail = (*KEY, *Found._fields, *fixed), tuple(fixed.values())
     bulk.insert_rows(connection, flags, columns, [row + tail for row in rows])
     query = sa.select(*(flags.c[name] for name in KEY), flags.c.id).where(flags.c.id > newest)
     ids = {row[:3]: row[3] for row in bulk.fetch(connection, query)}
@@ -126,11 +144,6 @@ def by_ids(
 def history(connection: Connection, flag_id: int) -> list[RowMapping]:
     query = flag_events.select().where(flag_events.c.flag_id == flag_id)
     return list(connection.execute(query.order_by(flag_events.c.id)).mappings())
-
-
-def newest_critical(connection: Connection, limit: int) -> list[RowMapping]:
-    query = _NAMED.where(LIVE_CRITICAL).order_by(flags.c.raised_at.desc()).limit(limit)
-    return list(connection.execute(query).mappings())
 
 
 def search(connection: Connection, wanted: FlagFilter, window: Window) -> Listing[RowMapping]:

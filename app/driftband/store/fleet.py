@@ -23,11 +23,17 @@ class PartType(NamedTuple):
     name: str
     ages_derived: bool
     version: int
-    swept_version: int | None
+    swept_version: int
     swept_with: str | None
 
 
 _PART_TYPE = sa.select(*(part_types.c[name] for name in PartType._fields))
+_STALE_SERIES = (
+    sa.select(sa.func.count())
+    .where(series.c.part_type_id == part_types.c.id, STALE)
+    .correlate(part_types)
+    .scalar_subquery()
+)
 _LOCKED = _PART_TYPE.with_for_update(key_share=True)
 
 
@@ -48,7 +54,7 @@ def lock_part_types(connection: Connection, names: Iterable[str]) -> dict[str, P
 
 def find_part_type(connection: Connection, name: str) -> PartType | None:
     row = connection.execute(_PART_TYPE.where(part_types.c.name == name)).first()
-    return row and PartType(*row)
+    return PartType(*row) if row else None
 
 
 def part_type_id_of(name: str) -> sa.ScalarSelect[int]:
@@ -60,7 +66,7 @@ def part_types_to_sweep(connection: Connection, analysis: str, full: bool) -> li
     query = sa.select(part_types.c.name).order_by(part_types.c.id)
     if not full:
         query = query.where(
-            part_types.c.swept_version.is_distinct_from(part_types.c.version)
+            (part_types.c.version > part_types.c.swept_version)
             | part_types.c.swept_with.is_distinct_from(analysis)
         )
     return list(connection.scalars(query))
@@ -75,8 +81,7 @@ def list_part_types(
 ) -> Listing[RowMapping]:
     """Those with the most critical flags first."""
     urgency: Any = (-part_types.c.critical_flags).label("urgency")
-    stale = sa.select(sa.func.count()).where(series.c.part_type_id == part_types.c.id, STALE)
-    query = sa.select(part_types, urgency, stale.scalar_subquery().label("stale_series"))
+    query = sa.select(part_types, urgency, _STALE_SERIES.label("stale_series"))
     if name is not None:
         query = query.where(part_types.c.name == name)
     if id is not None:
@@ -86,10 +91,9 @@ def list_part_types(
 
 def fleet_totals(connection: Connection) -> RowMapping:
     counts = ("critical_components", "watch_components", "critical_flags", "watch_flags")
-    stale = sa.select(sa.func.count()).select_from(series).where(STALE)
     query = sa.select(
         sa.func.count().label("part_types"),
-        stale.scalar_subquery().label("stale_series"),
+        sa.func.coalesce(sa.cast(sa.func.sum(_STALE_SERIES), sa.Integer), 0).label("stale_series"),
         *(sa.func.coalesce(sa.func.sum(part_types.c[name]), 0).label(name) for name in counts),
     )
     return connection.execute(query.select_from(part_types)).mappings().one()
@@ -161,7 +165,7 @@ def mark_stale(
         series.update()
         .where(chosen)
         .values(
-            stale_version=version.scalar_subquery(),
+            version=version.scalar_subquery(),
             size=series.c.size + added,
             edits=series.c.edits + int(edited),
         )
@@ -175,13 +179,3 @@ def grow_series(connection: Connection, added: Mapping[int, int]) -> None:
         alike.setdefault(count, []).append(series_id)
     for count, ids in alike.items():
         mark_stale(connection, ids, added=count)
-
-
-def mark_fresh(connection: Connection, part_type: PartType) -> None:
-    """Changes up to the version that a sweep began with are seen; later ones stay stale."""
-    connection.execute(
-        series.update()
-        .where(series.c.part_type_id == part_type.id, STALE)
-        .where(series.c.stale_version <= part_type.version)
-        .values(stale_version=None)
-    )

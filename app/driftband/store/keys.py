@@ -44,13 +44,13 @@ def revoke(connection: Connection, key_id: int) -> None:
 
 def by_digest(connection: Connection, digest: str) -> Key | None:
     row = connection.execute(_VALID.where(api_keys.c.digest == digest)).first()
-    return row and Key(*row)
+    return Key(*row) if row else None
 
 
 def by_session(connection: Connection, digest: str) -> Key | None:
     query = _VALID.join(sessions).where(sessions.c.digest == digest, sessions.c.expires_at > now())
     row = connection.execute(query).first()
-    return row and Key(*row)
+    return Key(*row) if row else None
 
 
 def add_session(connection: Connection, digest: str, key_id: int, expires_at: datetime) -> None:

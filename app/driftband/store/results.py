@@ -11,9 +11,11 @@ from driftband.store import bulk
 from driftband.store.fleet import part_type_id_of
 from driftband.store.paging import Listing, Window, page
 from driftband.store.tables.findings import series_results
-from driftband.store.tables.fleet import part_types, series
+from driftband.store.tables.fleet import STALE, part_types, series
 
 NOT_SWEPT = "not_swept"
+
+_OF_SERIES = series_results.c.series_id == series.c.id
 
 
 class Result(NamedTuple):
@@ -46,7 +48,7 @@ class SeriesState(NamedTuple):
     size: int
     edits: int
     metric: str
-    stale_version: int | None
+    version: int
     fingerprint: bytes | None
 
 
@@ -62,7 +64,7 @@ def states(connection: Connection, part_type_id: int) -> list[SeriesState]:
     query = (
         sa.select(*(series.c[name] for name in SeriesState._fields[:-1]))
         .add_columns(series_results.c.fingerprint)
-        .outerjoin(series_results)
+        .outerjoin_from(series, series_results, _OF_SERIES)
         .where(series.c.part_type_id == part_type_id)
     )
     return sorted(map(SeriesState._make, bulk.fetch(connection, query)))
@@ -85,10 +87,15 @@ def search(connection: Connection, wanted: SeriesFilter, window: Window) -> List
     status = sa.func.coalesce(series_results.c.status, NOT_SWEPT)
     left_out = ("series_id", "fingerprint", "status", "band", "scores", "findings")
     query = (
-        sa.select(series, part_types.c.name.label("part_type"), status.label("status"))
+        sa.select(
+            series,
+            part_types.c.name.label("part_type"),
+            status.label("status"),
+            STALE.label("stale"),
+        )
         .add_columns(*(column for column in series_results.c if column.name not in left_out))
         .join_from(series, part_types)
-        .outerjoin(series_results, series_results.c.series_id == series.c.id)
+        .outerjoin(series_results, _OF_SERIES)
     )
     if wanted.part_type is not None:
         query = query.where(series.c.part_type_id == part_type_id_of(wanted.part_type))
@@ -101,7 +108,16 @@ def search(connection: Connection, wanted: SeriesFilter, window: Window) -> List
     return page(connection, query, [series.c.id], window)
 
 
+def findings_of(connection: Connection, series_ids: Collection[int]) -> list[bulk.Row]:
+    """(series id, packed findings)."""
+    chosen = bulk.among(connection, series_results.c.series_id, series_ids)
+    query = sa.select(series_results.c.series_id, series_results.c.findings)
+    return bulk.fetch(connection, query.where(chosen))
+
+
 def scores_of_part_type(connection: Connection, part_type_id: int) -> list[bulk.Row]:
     """(series id, metric, packed scores)."""
-    query = sa.select(series.c.id, series.c.metric, series_results.c.scores).join(series_results)
+    query = sa.select(series.c.id, series.c.metric, series_results.c.scores).join_from(
+        series, series_results, _OF_SERIES
+    )
     return bulk.fetch(connection, query.where(series.c.part_type_id == part_type_id))

@@ -17,12 +17,12 @@ from driftband.ingest.files.headers import (
     age_unit_of,
     is_known_unit,
     plain,
-    unit_name,
 )
 from driftband.ingest.files.options import CONTROL_CHARACTERS, ReadOptions, split_names
 from driftband.ingest.files.roles import Roles, assign_roles
 from driftband.ingest.files.table import Table
 from driftband.ingest.frame import MAX_NAME_LENGTH
+from driftband.ingest.units import unit_name
 
 # A number, perhaps with a unit or a sign such as <. A column with one is never taken for words.
 _QUANTITY = r"^[^\p{L}0-9]{0,3}[0-9][0-9.,'’\s]*(?:[eEdD][-+−]?[0-9]+)?[^0-9]{0,12}$"

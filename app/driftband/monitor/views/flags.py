@@ -6,11 +6,14 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Any, Literal
 
+import numpy as np
 from sqlalchemy import Connection, RowMapping
 
 from driftband.errors import NotFound
+from driftband.monitor.columns import named, optional
+from driftband.monitor.findings import BAND_NUMBERS, FINDING, KIND_NAMES, unpack
 from driftband.monitor.views import View
-from driftband.store import flags
+from driftband.store import flags, results
 from driftband.store.flags import FlagFilter
 from driftband.store.paging import Listing, Window
 
@@ -21,7 +24,7 @@ Sense = Literal["degrading", "less_than_expected", "unknown"]
 
 
 class Flag(View):
-    """The numbers are those of the last sweep that found the condition."""
+    """While the condition holds, the numbers are those of the series' last sweep."""
 
     id: int
     kind: FlagKind
@@ -98,7 +101,8 @@ class FlagDetail(Flag):
 
 
 def list_flags(connection: Connection, wanted: FlagFilter, window: Window) -> Listing[Flag]:
-    return flags.search(connection, wanted, window).map(_describe)
+    found = flags.search(connection, wanted, window)
+    return Listing(_describe_all(connection, found.items), found.next_cursor)
 
 
 def every_flag(connection: Connection, wanted: FlagFilter) -> Iterator[Flag]:
@@ -110,7 +114,7 @@ def every_flag(connection: Connection, wanted: FlagFilter) -> Iterator[Flag]:
 
 
 def flags_by_ids(connection: Connection, ids: list[int], limit: int | None = None) -> list[Flag]:
-    return list(map(_describe, flags.by_ids(connection, ids, limit)))
+    return _describe_all(connection, flags.by_ids(connection, ids, limit))
 
 
 def flag_detail(connection: Connection, flag_id: int) -> FlagDetail:
@@ -125,14 +129,28 @@ def flag_detail(connection: Connection, flag_id: int) -> FlagDetail:
     )
 
 
-def newest_critical_flags(connection: Connection, limit: int) -> list[Flag]:
-    return list(map(_describe, flags.newest_critical(connection, limit)))
+def _describe_all(connection: Connection, rows: list[RowMapping]) -> list[Flag]:
+    packed = results.findings_of(connection, {row["series_id"] for row in rows})
+    findings, places = unpack([blob for _, blob in packed], FINDING)
+    shown = np.isin(findings["subject"], [row["subject"] for row in rows])
+    findings = findings[shown]
+    keys = zip(
+        [packed[place][0] for place in places[shown].tolist()],
+        named(KIND_NAMES, findings["kind"]),
+        findings["subject"].tolist(),
+        strict=True,
+    )
+    numbers = zip(*(optional(findings[name]) for name in BAND_NUMBERS), strict=True)
+    latest = dict(zip(keys, numbers, strict=True))
+    return [_describe(dict(row), latest) for row in rows]
 
 
-def _describe(row: RowMapping) -> Flag:
-    fields = dict(row)
-    fields["limit"] = row["limit_value"]
-    fields["measurement_id"] = None if row["kind"] == "limit_crossing" else row["subject"]
+def _describe(fields: dict[str, Any], latest: dict[Any, tuple[float | None, ...]]) -> Flag:
+    # Not so where its series has lost its band, and the flag was kept.
+    if fields["present"] and (numbers := latest.get(tuple(fields[name] for name in flags.KEY))):
+        fields.update(zip(BAND_NUMBERS, numbers, strict=True))
+    fields["limit"] = fields["limit_value"]
+    fields["measurement_id"] = None if fields["kind"] == "limit_crossing" else fields["subject"]
     return Flag.model_validate(fields | {"summary": _summary(fields)})
 
 

@@ -8,7 +8,8 @@ from sqlalchemy import Connection, RowMapping
 
 from driftband.errors import Conflict, InvalidInput, NotFound, Notice
 from driftband.ingest.rulebook import BandKind, Rule, RuleBook, Worse
-from driftband.monitor.assess import DISABLED, optional
+from driftband.monitor.assess import DISABLED
+from driftband.monitor.columns import optional
 from driftband.monitor.findings import Records
 from driftband.monitor.views import View
 from driftband.stats.arrays import Floats
@@ -147,7 +148,6 @@ def fitted_sample(connection: Connection, series_id: int) -> tuple[Floats, Float
 def _describe(row: RowMapping, rule: Rule) -> Series:
     fields = rule._asdict() | dict(row)
     fields["reason"] = row["error"] or _WHY_NOT.get(row["status"])
-    fields["stale"] = row["stale_version"] is not None
     fields["n"] = row["size"] if row["n"] is None else row["n"]
     fields["warnings"] = series_notices(row["misfits"] or 0) + _rule_notices(rule)
     return Series.model_validate(fields)

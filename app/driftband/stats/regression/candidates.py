@@ -82,7 +82,7 @@ class Candidates:
         stacked[:-1, :-1] = self.full.r[first:, columns]
         stacked[:-1, -1] = self.full.effects[first:]
         stacked[-1, -1] = np.sqrt(self.full.error_ss)
-        return np.linalg.qr(stacked, mode="r")
+        return np.asarray(np.linalg.qr(stacked, mode="r"))
 
     def error_ss(self, positions: Collection[int]) -> float:
         if len(positions) == len(self):

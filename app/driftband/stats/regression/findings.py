@@ -187,7 +187,8 @@ def _outliers(fit: Fit, found: Influence) -> Finding:
     )
     if finding.concern == "unchecked":
         return finding
-    concern, remark = finding.concern, ""
+    concern: Concern = finding.concern
+    remark = ""
     if fit.error_df - 1 <= 20:
         remark = f" With n − p − 1 = {fit.error_df - 1} the rule can miss an outlier."
         concern = concern if finding.rows else "unchecked"

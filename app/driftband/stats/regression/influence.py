@@ -79,7 +79,7 @@ def _freedom_and_residuals(fit: Fit, leverage: Floats) -> tuple[Floats, Floats]:
     """
     freedom, residuals = 1 - leverage, fit.weighted_residuals.copy()
     resolution = 10 * ROUNDING * np.linalg.norm(fit.r_inverse)
-    for row in np.flatnonzero(freedom < CANCELLED):
+    for row in np.flatnonzero(freedom < CANCELLED).tolist():
         hat = _hat_row(fit, row)
         freedom[row] = hat @ hat / leverage[row] if hat @ hat > resolution**2 else np.nan
         residuals[row] = -(hat @ fit.weighted_residuals) / leverage[row]
@@ -89,7 +89,7 @@ def _freedom_and_residuals(fit: Fit, leverage: Floats) -> tuple[Floats, Floats]:
 def _deleted_error_ss(fit: Fit, residuals: Floats, deleted: Floats) -> Floats:
     """The error sum of squares without each row; summed afresh where one row is nearly all."""
     remaining = fit.error_ss - residuals * deleted
-    for row in np.flatnonzero(remaining < CANCELLED * fit.error_ss):
+    for row in np.flatnonzero(remaining < CANCELLED * fit.error_ss).tolist():
         others = residuals + _hat_row(fit, row) * deleted[row]
         others[row] = 0
         remaining[row] = others @ others

@@ -27,7 +27,7 @@ FORWARD: dict[Transform, Forward] = {
     "log10": Forward(np.log10, lambda x: x > 0, "above 0"),
     "sqrt": Forward(np.sqrt, lambda x: x >= 0, "of 0 or more"),
     "inverse": Forward(np.reciprocal, lambda x: x != 0, "other than 0"),
-    "inverse_sqrt": Forward(lambda x: 1 / np.sqrt(x), lambda x: x > 0, "above 0"),
+    "inverse_sqrt": Forward(lambda x: np.reciprocal(np.sqrt(x)), lambda x: x > 0, "above 0"),
     "exp": Forward(np.exp, np.isfinite, "that are finite"),
 }
 

@@ -36,12 +36,14 @@ sweeps = Table(
     Column("totals", JSON),
 )
 
+# The next two tables are rewritten in bulk, so like measurements they have no foreign keys.
+
 # A copy of each series' first `size` measurements as one array, valid while `edits` equals the
 # series' own. Any row may be deleted: the next sweep makes it again.
 series_arrays = Table(
     "series_arrays",
     metadata,
-    Column("series_id", ForeignKey("series.id"), primary_key=True, autoincrement=False),
+    Column("series_id", Integer, primary_key=True, autoincrement=False),
     Column("edits", Integer, nullable=False),
     Column("size", Integer, nullable=False),
     Column("points", LargeBinary, nullable=False),
@@ -50,7 +52,7 @@ series_arrays = Table(
 series_results = Table(
     "series_results",
     metadata,
-    Column("series_id", ForeignKey("series.id"), primary_key=True, autoincrement=False),
+    Column("series_id", Integer, primary_key=True, autoincrement=False),
     Column("fingerprint", LargeBinary, nullable=False),
     Column("status", Text, nullable=False),
     Column("misfits", Integer, nullable=False),
@@ -99,6 +101,7 @@ flags = Table(
     Column("limit_value", Double),
     Column("crossing_age", Double),
     Column("time_left", Double),
+    # These four are as of the row's last change; see monitor.findings.BAND_NUMBERS.
     Column("center", Double),
     Column("lower", Double),
     Column("upper", Double),

@@ -22,7 +22,6 @@ from driftband.store.tables.base import BigId, UtcTime, metadata, partial_index
 # table is thereby clustered by series, and "what is new in this series" is a range of ids.
 POSITION_BITS = 28
 
-STALE = text("stale_version IS NOT NULL")
 FLAGGED = text("open_flags > 0")
 
 
@@ -41,8 +40,9 @@ part_types = Table(
     Column("ages_derived", Boolean, nullable=False, server_default=false()),
     # Rises with every write that makes a series stale.
     Column("version", BigInteger, nullable=False, server_default="0"),
+    # The version that its last sweep began with.
+    Column("swept_version", BigInteger, nullable=False, server_default="0"),
     # The rest sums up the last sweep and reviews, so that the overview need not count.
-    Column("swept_version", BigInteger),
     Column("swept_with", Text),
     Column("swept_at", UtcTime),
     Column("series_by_status", JSON),
@@ -63,10 +63,14 @@ series = Table(
     _count("size"),
     # Replacements, exclusions and restorations so far.
     _count("edits"),
-    # The part type's version at the last change that no sweep has seen.
-    Column("stale_version", BigInteger),
+    # The part type's version at this series' last change.
+    Column("version", BigInteger, nullable=False, server_default="0"),
     UniqueConstraint("part_type_id", "metric"),
-    partial_index("ix_series_stale", "part_type_id", where=STALE),
+)
+
+# The first term is implied, but spares the series of part types in which nothing changed.
+STALE = (part_types.c.version > part_types.c.swept_version) & (
+    series.c.version > part_types.c.swept_version
 )
 
 components = Table(

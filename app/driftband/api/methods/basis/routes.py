@@ -5,9 +5,9 @@ from fastapi import APIRouter, Response
 from driftband.api.methods.basis import compute, replies, requests
 from driftband.api.methods.basis.examples import COLUMNS
 from driftband.api.methods.basis.sources import Upload
-from driftband.api.methods.regression.routes import PICTURE
 from driftband.api.methods.runner import Methods
 from driftband.api.methods.tables import TableUpload, table_form
+from driftband.api.pictures import PICTURE
 from driftband.plots import MEDIA_TYPES
 
 router = APIRouter(prefix="/basis")

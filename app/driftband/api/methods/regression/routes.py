@@ -1,21 +1,15 @@
 """The regression routes. Each has a twin under /file that takes the table as an upload."""
 
-from typing import Any
-
 from fastapi import APIRouter, Response
 
 from driftband.api.methods.regression import compute, examples, replies, requests
 from driftband.api.methods.regression.terms import RegressionModel
 from driftband.api.methods.runner import Methods
 from driftband.api.methods.tables import TableUpload, table_form
+from driftband.api.pictures import PICTURE
 from driftband.plots import MEDIA_TYPES
 
 router = APIRouter(prefix="/regression")
-
-PICTURE: dict[str, Any] = {
-    "response_class": Response,
-    "responses": {200: {"content": {media_type: {} for media_type in MEDIA_TYPES.values()}}},
-}
 
 
 @router.post("")

@@ -1,0 +1,23 @@
+"""Arrays as columns for the database or a reply."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from driftband.stats.arrays import Bools, Floats, Ints
+
+
+def without(values: Floats | Ints, absent: Bools) -> list[Any]:
+    column = values.astype(object)
+    column[absent] = None
+    return column.tolist()
+
+
+def optional(numbers: Floats) -> list[float | None]:
+    """None in place of NaN and infinity, which neither may hold."""
+    return without(numbers, ~np.isfinite(numbers))
+
+
+def named(names: Sequence[str | None], codes: Ints) -> list[Any]:
+    return np.array(names, dtype=object)[codes].tolist()
