@@ -2,8 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 PORT ?= 8000
 BIN = $(VENV)/bin
-# The constraints are the versions tested on Python 3.11. On a later one, pip chooses.
-PINS = $(shell $(PYTHON) -c 'import sys; sys.version_info < (3, 12) and print("-c constraints.txt")')
+# The constraints are the tested versions. On a Python too new for them, pip chooses.
+PINS = $(shell $(PYTHON) -c 'import sys; sys.version_info < (3, 15) and print("-c constraints.txt")')
 
 export OPENBLAS_NUM_THREADS = 1
 

@@ -11,7 +11,7 @@ from driftband import __version__
 from driftband.api import docs, health, problems, routes
 from driftband.api.guard import Guard
 from driftband.api.methods.runner import MethodRunner, stored_sample
-from driftband.api.middleware import BodyLimit, Envelope
+from driftband.api.middleware import BodyLimit, Envelope, MethodLimit
 from driftband.logs import configure_logging
 from driftband.monitor.scheduler import Scheduler
 from driftband.settings import Settings, load_settings
@@ -49,6 +49,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     app.include_router(pages.router, dependencies=[Depends(signin.require_csrf_token)])
     app.include_router(signin.router)
     app.state.error_page = signin.refusal_page
+    app.add_middleware(MethodLimit, most=settings.method_workers + settings.method_queue)
     app.add_middleware(BodyLimit, megabytes=settings.max_body_mb)
     app.add_middleware(Guard)
     app.add_middleware(Envelope)

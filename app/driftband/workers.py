@@ -21,6 +21,8 @@ from driftband.errors import InvalidInput, Unavailable
 
 Result = TypeVar("Result")
 
+TOO_MANY_CALLS = "Too many calculations are waiting. Try again in a moment."
+
 _CHILD = "import sys; sys.path[:] = sys.argv[1:]; from driftband.workers import serve; serve()"
 _TUNING = {
     # Requests are the units of parallel work; BLAS threads would only compete with them.
@@ -110,7 +112,7 @@ class WorkerPool:
         if not self._workers:
             return function(*arguments)
         if not self._places.acquire(blocking=False):
-            raise Unavailable("Too many calculations are waiting. Try again in a moment.")
+            raise Unavailable(TOO_MANY_CALLS)
         worker = self._idle.get()
         try:
             return worker.call(function, *arguments, timeout=self._timeout)

@@ -33,6 +33,17 @@ def test_a_second_sweep_changes_nothing(client):
     assert dump(client, *tables) == before
 
 
+def test_a_full_sweep_notices_flags_that_disagree_with_the_results(client):
+    post(client, mixed_fleet())
+    sweep(client)
+    before = items(client, "/flags")
+    with client.app.state.database.write() as connection:
+        connection.exec_driver_sql("UPDATE flags SET digest = 1, value = 0 WHERE id = 2")
+    assert items(client, "/flags") != before
+    sweep(client, full=True)
+    assert items(client, "/flags") == before
+
+
 def test_results_depend_neither_on_chunks_nor_on_packed_copies(client, monkeypatch):
     fleet = mixed_fleet()
     for size in (30, 60, 62, 63, 99):

@@ -1,4 +1,4 @@
-"""Around every request: its id, headers and log line, its size limit, and the last-resort 500."""
+"""Around every request: its id, headers and log line, its limits, and the last-resort 500."""
 
 import errno
 import logging
@@ -13,6 +13,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from driftband.api.problems import error_response, problem_response
 from driftband.errors import DriftbandError, TooLarge, Unavailable
 from driftband.logs import request_id
+from driftband.workers import TOO_MANY_CALLS
 
 _SAFE_ID = re.compile(r"[\w.-]{1,64}", re.ASCII)
 _QUIET_PATHS = ("/healthz", "/readyz", "/metrics")
@@ -114,3 +115,22 @@ class BodyLimit:
         declared = Headers(scope=scope).get("content-length", "")
         check(int(declared) if declared.isdecimal() else 0)
         await self.app(scope, counted, send)
+
+
+class MethodLimit:
+    """Turns surplus method calls away before their bodies are parsed, which blocks the service."""
+
+    def __init__(self, app: ASGIApp, most: int) -> None:
+        self.app = app
+        self._free = most
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http" or "/api/v1/methods/" not in scope["path"]:
+            return await self.app(scope, receive, send)
+        if not self._free:
+            raise Unavailable(TOO_MANY_CALLS)
+        self._free -= 1
+        try:
+            await self.app(scope, receive, send)
+        finally:
+            self._free += 1

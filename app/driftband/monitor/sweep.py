@@ -22,6 +22,7 @@ from driftband.stats.diagnostics import Misfit
 from driftband.store import arrays, fleet, results, rules
 from driftband.store.arrays import Extent
 from driftband.store.database import Database
+from driftband.store.flags import Event, have_digests
 from driftband.store.fleet import PartType
 from driftband.store.results import Result, SeriesState
 from driftband.store.tables.base import now
@@ -124,10 +125,13 @@ class Sweep:
                 # This process lost its lock with its connection, and another has swept since.
                 raise Unavailable("Another sweep overtook this one.")
             results.save(connection, changed, self._id)
-            swept = Swept(self._id, part_type.id, by_id, job.rules, verdict)
-            events, flags = reconcile(connection, swept)
-            update_standings(connection, part_type.id, flags, verdict.q_values)
-            queue_digests(connection, self._settings, part_type, events)
+            events: list[Event] = []
+            as_before = not changed and part_type.swept_with == self._stamp
+            if not (as_before and have_digests(connection, part_type.id, verdict.digest)):
+                swept = Swept(self._id, part_type.id, by_id, job.rules, verdict)
+                events, flags = reconcile(connection, swept)
+                update_standings(connection, part_type.id, flags, verdict.q_values)
+                queue_digests(connection, self._settings, part_type, events)
             fleet.update_part_type(
                 connection,
                 part_type.id,

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import sqlalchemy as sa
 from sqlalchemy import Connection, RowMapping
 
+from driftband.stats.arrays import Ints
 from driftband.store import bulk
 from driftband.store.fleet import part_type_id_of
 from driftband.store.paging import Listing, Window, page
@@ -101,6 +102,15 @@ def of_part_type(connection: Connection, part_type_id: int) -> list[Stored]:
     query = sa.select(*(flags.c[name] for name in Stored._fields))
     rows = bulk.fetch(connection, query.where(flags.c.part_type_id == part_type_id))
     return list(map(Stored._make, rows))
+
+
+def have_digests(connection: Connection, part_type_id: int, digests: Ints) -> bool:
+    """Whether these are the digests of the flags whose condition holds; told by a checksum."""
+    low_bits = 2**32 - 1
+    total = sa.func.sum(flags.c.digest.bitwise_and(low_bits))
+    query = sa.select(sa.func.count(), sa.func.coalesce(total, 0))
+    query = query.where(flags.c.part_type_id == part_type_id, flags.c.present)
+    return tuple(connection.execute(query).one()) == (len(digests), int((digests & low_bits).sum()))
 
 
 def insert(
