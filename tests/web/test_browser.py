@@ -168,3 +168,16 @@ def test_every_page_fits_is_labelled_and_offers_only_what_is_allowed(
             if role == "reader":
                 assert page.locator("main form[method=post] button").count() == 0, path
         expect(page.locator(".plot img" if viewport is PHONE else ".plot svg")).to_be_visible()
+
+
+def test_the_api_page_runs_an_example_for_someone_signed_in(browser, server):
+    with watched_page(browser, server.url) as page:
+        sign_in(page, server, "reader")
+        page.goto("/docs")
+        ratio = page.locator(".opblock", has=page.locator('[data-path="/api/v1/methods/ratio"]'))
+        ratio.locator(".opblock-summary-control").click()
+        ratio.get_by_text("Try it out").click()
+        ratio.get_by_role("button", name="Execute").click()
+        expect(ratio.locator(".live-responses-table")).to_contain_text(
+            "confidence_set", timeout=30_000
+        )

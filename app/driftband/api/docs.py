@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import fastapi_offline
-from fastapi import FastAPI
+from fastapi import FastAPI, Request
 from fastapi.responses import HTMLResponse, Response
 from fastapi.staticfiles import StaticFiles
 
@@ -19,7 +19,7 @@ _PAGE = f"""<!doctype html>
 <title>Driftband API</title>
 <link rel="icon" href="{ASSETS}/favicon.png">
 <link rel="stylesheet" href="{ASSETS}/swagger-ui.css">
-<div id="api"></div>
+<div id="api" data-csrf-token="%s"></div>
 <script src="{ASSETS}/swagger-ui-bundle.js"></script>
 <script src="/docs/start.js"></script>
 </html>
@@ -27,6 +27,10 @@ _PAGE = f"""<!doctype html>
 _START = """SwaggerUIBundle({
   url: "/openapi.json", dom_id: "#api", deepLinking: true, validatorUrl: null,
   defaultModelsExpandDepth: -1,
+  requestInterceptor(request) {
+    request.headers["X-CSRF-Token"] = document.getElementById("api").dataset.csrfToken;
+    return request;
+  },
 });
 """
 
@@ -35,8 +39,8 @@ def install(app: FastAPI) -> None:
     app.mount(ASSETS, StaticFiles(directory=Path(fastapi_offline.__file__).parent / "static"))
 
     @app.get("/docs", include_in_schema=False)
-    async def page() -> Response:
-        return HTMLResponse(_PAGE)
+    async def page(request: Request) -> Response:
+        return HTMLResponse(_PAGE % request.state.csrf_token)
 
     @app.get("/docs/start.js", include_in_schema=False)
     async def start() -> Response:

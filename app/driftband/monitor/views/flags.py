@@ -170,7 +170,7 @@ def _summary(flag: dict[str, Any]) -> str:
         if flag["time_left"] <= 0:
             return f"{subject} is already at {limit} at the oldest age observed, {age}."
         cause = "by its trend" if flag["cause"] == "trend" else "by its spread, with no clear trend"
-        ahead = f"{flag['time_left']:.4g} past the oldest age observed"
+        ahead = f"{flag['time_left']:.4g} {unit} past the oldest age observed"
         return f"{subject} reaches {limit} at {age}, {ahead}, {cause}."
     age = f"{flag['age']:.6g} {unit}"
     beyond = "above" if side == "upper" else "below"
