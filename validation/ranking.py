@@ -42,6 +42,7 @@ FLEETS = (
     ("Student's t errors, 10 degrees of freedom", {"tail_degrees": 10}, False),
     ("Student's t errors, 5 degrees of freedom", {"tail_degrees": 5}, False),
     ("the same in a tenth of the metrics", {"tail_degrees": 5, "heavy_share": 0.1}, False),
+    ("lognormal errors of shape 0.5 in a tenth of the metrics", {"lognormal_share": 0.1}, False),
 )
 
 

@@ -19,6 +19,14 @@ def test_a_wide_file_gives_a_measurement_for_each_filled_cell():
     assert codes(result) == {"columns_ignored"}
 
 
+def test_a_metric_that_looks_like_an_identifier_is_warned_of():
+    text = "serial,age,Work Order,Mach number\nA,1,88121,0.8\nB,2,88122,0.9\n"
+    (warning,) = read(text, part_type="p").reading.warnings
+    assert warning.code == "identifiers_as_metrics"
+    assert "Work Order" in warning.message and "Mach" not in warning.message
+    assert codes(read(text, part_type="p", ignore="Work Order")) == set()
+
+
 def test_seven_hundred_metrics():
     values = np.arange(30 * 700).reshape(30, 700) / 8
     lines = [f"S{row},{row}," + ",".join(map(str, values[row])) for row in range(30)]

@@ -202,3 +202,12 @@ def test_exports_keep_names_as_text(sqlite_client):
     assert cells["metric"] == ("=1+1", "s")
     assert cells["part_type"] == ("{=µ}", "s")
     assert (cells["serial"], cells["value"]) == (("007", "s"), (-3, "n"))
+
+
+def test_mending_the_one_typo_in_a_constant_series_clears_its_flag(client):
+    post(client, [record(serial=f"{age}", age=age, value=5) for age in range(1, 30)])
+    for value, flags in ((50, 1), (5, 0)):
+        post(client, record(age=15, value=value), on_conflict="replace")
+        sweep(client)
+        assert len(items(client, "/flags")) == flags
+    assert items(client, "/series")[0]["status"] == "constant"

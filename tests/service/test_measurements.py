@@ -198,3 +198,15 @@ def test_writes_agree_with_a_dictionary(database, monkeypatch):
 @pytest.mark.parametrize("path", ["/healthz", "/readyz"])
 def test_health(sqlite_client, path):
     assert ok(sqlite_client.get(f"http://127.0.0.1{path}"))["status"] == "ok"
+
+
+def test_replacements_that_may_surprise_the_sender_warn(sqlite_client):
+    def warned(*values):
+        reply = post(sqlite_client, [record(value=v) for v in values], on_conflict="replace")
+        return [warning["code"] for warning in reply["warnings"]]
+
+    assert warned(1, 2) == ["replaced_within_request"]
+    assert warned(3, 3) == []
+    path = f"/measurements/{items(sqlite_client, '/measurements')[0]['id']}"
+    ok(sqlite_client.patch(path, json={"excluded": True, "reason": "Probe."}))
+    assert warned(4) == ["replaced_but_excluded"]

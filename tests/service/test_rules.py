@@ -60,3 +60,21 @@ def test_a_part_type_has_one_age_unit(sqlite_client):
     assert (series["age_unit"], series["horizon"]) == ("hours", 500)
     other = [{"part_type": "valve", "age_unit": "cycles", "horizon": 9}]
     assert "one age unit" in problem(sqlite_client.put("/rules", json=other), 422)["detail"]
+
+
+def test_a_horizon_does_not_outlive_its_unit(sqlite_client):
+    put_rule(sqlite_client, metric="a", horizon=24)
+    hours = {"part_type": "valve", "age_unit": "hours", "horizon": 5000}
+    assert "'a'" in problem(sqlite_client.put("/rules", json=[hours]), 422)["detail"]
+    inherit = {"part_type": "valve", "metric": "a", "horizon": None}
+    changed = ok(sqlite_client.put("/rules", json=[hours, inherit]))["items"]
+    assert [rule["horizon"] for rule in changed] == [5000, 5000]
+
+
+def test_deleting_a_rule_does_not_relabel_stored_ages(sqlite_client):
+    rule = {"part_type": "valve", "metric": "leak", "age_unit": "hours", "horizon": 5000}
+    ok(sqlite_client.put("/rules", json=[rule | {"upper_limit": 9}]))
+    post(sqlite_client, series_records())
+    ok(sqlite_client.request("DELETE", "/rules", json=[rule]))
+    (series,) = items(sqlite_client, "/series")
+    assert (series["age_unit"], series["horizon"], series["upper_limit"]) == ("hours", 5000, None)

@@ -153,7 +153,7 @@ def test_a_stored_band_equals_the_stateless_method(sqlite_client, settings):
     sweep(sqlite_client)
     (series,) = items(sqlite_client, "/series")
     stored = ok(sqlite_client.get(f"/series/{series['id']}/band?age=0&age=20&age=100"))
-    request = {"series_id": series["id"], "at": [0, 20, 100], **settings}
+    request = {"series_id": series["id"], "at": [0, 20, 100]}
     computed = ok(sqlite_client.post("/methods/tolerance-band", json=request))
     for ours, theirs in zip(stored["points"], computed["points"], strict=True):
         assert ours == {name: theirs[name] for name in ours}

@@ -11,7 +11,7 @@ from driftband.api.models import Page, Reply
 from driftband.errors import InvalidInput
 from driftband.ingest.fields import Name
 from driftband.ingest.rulebook import BandKind, Sides, Worse
-from driftband.ingest.rules import RuleChange, RuleKey, delete_rules, list_rules, put_rules
+from driftband.ingest.rules import RuleChange, delete_rules, list_rules, put_rules
 from driftband.store.paging import Listing
 
 MAX_RULES = 100_000
@@ -76,7 +76,7 @@ def remove_rules(
     database: Db,
     actor: Actor,
     keys: Annotated[
-        list[RuleKey] | None,
+        list[RuleChange] | None,
         Body(max_length=MAX_RULES, examples=[[{"part_type": "valve", "metric": "leak"}]]),
     ] = None,
     part_type: Annotated[Name | None, Query()] = None,
@@ -84,7 +84,7 @@ def remove_rules(
 ) -> Any:
     """Delete the rules named in the body, or the one in the query. Returns those that remain."""
     if keys is None and part_type is not None:
-        keys = [RuleKey(part_type=part_type, metric=metric)]
+        keys = [RuleChange(part_type=part_type, metric=metric)]
     elif keys is None or part_type is not None or metric is not None:
         raise InvalidInput(
             "Name the rules either in the body or with part_type and metric.", field="part_type"

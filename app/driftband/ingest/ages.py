@@ -57,11 +57,11 @@ def _adopt(
     after = book.stated | {rules.WHOLE_PART_TYPE: own}
     rules.save(connection, part_type.id, book.stated, after, actor)
     fleet.update_part_type(connection, part_type.id, age_unit=unit)
-    return Notice(
-        "age_unit_set",
-        f"Part type {part_type.name!r} is new, so its ages are counted in {unit}. "
-        f"Set its rule's horizon in {unit} to have limit crossings forecast.",
-    )
+    advice = f"Set its rule's horizon in {unit} to have limit crossings forecast."
+    if any("horizon" in fields for fields in after.values()):
+        advice = f"So are the horizons that its rules state: check that they were meant in {unit}."
+    counted = f"Part type {part_type.name!r} is new, so its ages are counted in {unit}."
+    return Notice("age_unit_set", f"{counted} {advice}")
 
 
 def _conversion(part_type: str, stated: str, unit: str) -> Notice:

@@ -8,7 +8,7 @@ from sqlalchemy import Connection, RowMapping
 
 from driftband.errors import Conflict, Fault, InvalidInput, NotFound
 from driftband.ingest.fields import Age, Name, Number
-from driftband.ingest.rulebook import DEFAULT_UNIT, BandKind, RuleBook, Sides, Worse
+from driftband.ingest.rulebook import BandKind, RuleBook, Sides, Worse
 from driftband.ingest.units import unit_name
 from driftband.store import fleet, rules
 from driftband.store.fleet import PartType
@@ -74,7 +74,7 @@ def delete_rules(connection: Connection, keys: Sequence[RuleKey], actor: str) ->
             of_metric = f", metric {key.metric!r}" if key.metric else ""
             raise NotFound(f"There is no rule for part type {key.part_type!r}{of_metric}.")
 
-    return _change(connection, keys, remove, actor)
+    return _change(connection, keys, remove, actor, keep_unit=True)
 
 
 def list_rules(
@@ -96,6 +96,7 @@ def _change(
     keys: Sequence[RuleKey],
     apply: Callable[[Stated, Any], None],
     actor: str,
+    keep_unit: bool = False,
 ) -> list[Described]:
     by_part_type: dict[str, dict[int, RuleKey]] = {}
     for record, key in enumerate(keys):
@@ -106,6 +107,8 @@ def _change(
         stated = dict(before.stated)
         for key in by_part_type[name].values():
             apply(stated, key)
+        if keep_unit and fleet.has_series(connection, part_type.id):
+            _keep_unit(before, stated)
         after = RuleBook(stated)
         _check_unit(part_type, before, after, by_part_type[name])
         _check_limits(after, by_part_type[name])
@@ -116,6 +119,16 @@ def _change(
         fleet.mark_stale(connection, altered)
         described += [_describe(row, after) for row in rules.of_part_type(connection, part_type.id)]
     return described
+
+
+def _keep_unit(before: RuleBook, stated: Stated) -> None:
+    """Deleting a rule must not turn stored hours into months: the unit and its horizon stay."""
+    after = RuleBook(stated)
+    lost_horizon = after.whole.horizon is None and before.whole.horizon is not None
+    if after.age_unit != before.age_unit or lost_horizon:
+        kept = {"age_unit": before.age_unit, "horizon": before.whole.horizon}
+        kept = {name: value for name, value in kept.items() if value is not None}
+        stated[WHOLE_PART_TYPE] = kept | stated.get(WHOLE_PART_TYPE, {})
 
 
 def _check_unit(
@@ -136,13 +149,21 @@ def _check_unit(
             "another unit, so its age_unit can no longer change.",
             field="age_unit",
         )
-    if after.age_unit == DEFAULT_UNIT:
-        return
-    # A horizon stated earlier was meant in the earlier unit.
-    restated = any("horizon" in key.model_fields_set for key in keys.values())
-    lost = after.whole.horizon is None and before.whole.horizon is not None
-    if lost or (changed and not restated):
+    lacking = after.whole.horizon is None and (changed or before.whole.horizon is not None)
+    if lacking:
         _refuse(f"Ages in {after.age_unit} need their own horizon", "horizon", record)
+    sent = {
+        (key.metric or WHOLE_PART_TYPE, f) for key in keys.values() for f in key.model_fields_set
+    }
+    for metric, fields in after.stated.items() if changed else ():
+        for name in ("horizon", "rho"):
+            if name in fields and (metric, name) not in sent:
+                rule = f"the rule for {metric!r}" if metric else "the part type's rule"
+                message = (
+                    f"The {name} of {rule} was set while ages were in {before.age_unit}; "
+                    f"give it again for {after.age_unit}, or null, in the same request"
+                )
+                _refuse(message, name, record)
 
 
 def _check_limits(book: RuleBook, keys: dict[int, RuleKey]) -> None:

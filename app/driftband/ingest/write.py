@@ -20,6 +20,17 @@ OnConflict = Literal["error", "replace"]
 MAX_PART_TYPES = 1000
 _SLICE_ROWS = 100_000
 
+_STILL_EXCLUDED = Notice(
+    "replaced_but_excluded",
+    "A replaced measurement is excluded, so its new value is not analysed. Find it with "
+    "GET /measurements?excluded=true, and restore it if the new value is sound.",
+)
+_SENT_TWICE = Notice(
+    "replaced_within_request",
+    "One measurement was sent with several values. The last stands, and the others are in its "
+    "history. If they are replicates, give each its own test_id.",
+)
+
 
 @dataclass
 class Written:
@@ -120,6 +131,10 @@ class _Writer:
             current = pl.concat([stored, created.select(stored.columns)])
             self._compare(frame, current.rename({"value": "stored"}), len(created))
 
+    def _warn(self, notice: Notice) -> None:
+        if notice not in self.written.warnings:
+            self.written.warnings.append(notice)
+
     def _with_ids(self, frame: pl.DataFrame) -> pl.DataFrame:
         frame = frame.with_columns(
             # abs() makes -0.0 the same age as 0.0.
@@ -193,5 +208,9 @@ class _Writer:
         measurements.set_values(self._connection, list(latest.items()))
         measurements.add_events(self._connection, events)
         fleet.mark_stale(self._connection, edited, edited=True)
+        if latest and measurements.excluded_among(self._connection, latest):
+            self._warn(_STILL_EXCLUDED)
+        if latest and (frame.group_by("id").agg(pl.col("value").n_unique())["value"] > 1).any():
+            self._warn(_SENT_TWICE)
         self.written.replaced += counts["replace"]
         self.written.duplicates += len(frame) - created - counts.total()

@@ -10,7 +10,7 @@ from driftband import __version__
 from driftband.ingest.rulebook import Rule
 from driftband.monitor.assess import DISABLED
 from driftband.monitor.verdict import SEVERITIES, Verdict
-from driftband.store import flags, measurements
+from driftband.store import flags
 from driftband.store.flags import LIVE_STATUSES, Event, Found, Stored
 from driftband.store.results import Result
 from driftband.store.tables.base import now
@@ -121,14 +121,12 @@ class _Reconciliation:
 
     def retire(self, unfound: list[Stored]) -> None:
         """Flags that the verdict does not hold: gone, unless their series could not be judged."""
-        unjudged = {flag.id: flag for flag in unfound if flag.present and self._is_unjudged(flag)}
-        excluded: set[int] = set()
-        if unjudged:
-            subjects = [flag.subject for flag in unjudged.values()]
-            excluded = measurements.excluded_among(self._connection, subjects)
+        kept = {flag.id for flag in unfound if flag.present and self._is_unjudged(flag)}
+        if kept:
+            kept -= flags.on_withdrawn_readings(self._connection, kept)
         gone = []
         for flag in unfound:
-            if flag.present and (flag.id not in unjudged or flag.subject in excluded):
+            if flag.present and flag.id not in kept:
                 if flag.status in LIVE_STATUSES:
                     flag = flag._replace(status="cleared")
                     self._log(flag, "cleared")

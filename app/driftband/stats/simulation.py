@@ -39,6 +39,7 @@ def simulate_part_type(
     at_age_zero: int = 0,
     tail_degrees: float | None = None,
     heavy_share: float = 1.0,
+    lognormal_share: float = 0.0,
     step: float = 0.0,
 ) -> SimulatedPartType:
     """Every component is measured on every metric, at ages uniform on 0 to 120, with σe = 1.
@@ -46,8 +47,9 @@ def simulate_part_type(
     `growing_share` of the metrics have a ρ that is log-uniform on `rho_range`; the others have 0.
     `correlation` holds within blocks of 10 metrics. `repeats` follow the component's own random
     walk, with a fresh error each time unless `lasting_offset`. `heavy_share` of the metrics get
-    Student's t errors if `tail_degrees` is given. A `step` rounds the values and removes their
-    trend. A fault shifts every measurement of its component and metric, by so many local σ.
+    Student's t errors if `tail_degrees` is given; `lognormal_share` of them have constant
+    lognormal scatter with shape 0.5. A `step` rounds the values and removes their trend. A fault
+    shifts every measurement of its component and metric, by so many local σ.
     """
     random = np.random.default_rng(seed)
     ages = np.sort(random.uniform(0, _OLDEST, (components, repeats)), axis=1)
@@ -67,6 +69,11 @@ def simulate_part_type(
         heavy = random.random(metrics) < heavy_share
         mixing = random.chisquare(tail_degrees, errors[heavy].shape)
         errors[heavy] *= np.sqrt((tail_degrees - 2) / mixing)
+    if skewed := round(lognormal_share * metrics):
+        rho[:skewed] = 0
+        mean = np.exp(0.5**2 / 2)
+        drawn = random.lognormal(0, 0.5, errors[:skewed].shape)
+        errors[:skewed] = (drawn - mean) / (mean * np.sqrt(np.expm1(0.5**2)))
 
     planted = random.permutation(components)[: 2 * _FAULTS if faults else 0]
     gross, broad = planted[:_FAULTS], planted[_FAULTS:]

@@ -13,7 +13,7 @@ from driftband.store import bulk
 from driftband.store.fleet import part_type_id_of
 from driftband.store.paging import Listing, Window, page
 from driftband.store.tables.findings import LIVE, LIVE_CROSSING, flag_events, flags
-from driftband.store.tables.fleet import components, part_types, series
+from driftband.store.tables.fleet import components, measurements, part_types, series
 
 LIVE_STATUSES = ("open", "acknowledged")
 WATCH_PRIORITY = 10
@@ -111,6 +111,13 @@ def have_digests(connection: Connection, part_type_id: int, digests: Ints) -> bo
     query = sa.select(sa.func.count(), sa.func.coalesce(total, 0))
     query = query.where(flags.c.part_type_id == part_type_id, flags.c.present)
     return tuple(connection.execute(query).one()) == (len(digests), int((digests & low_bits).sum()))
+
+
+def on_withdrawn_readings(connection: Connection, ids: Collection[int]) -> set[int]:
+    """Those whose measurement has since been excluded, or replaced by another value."""
+    query = sa.select(flags.c.id).join(measurements, measurements.c.id == flags.c.subject)
+    withdrawn = measurements.c.excluded | (measurements.c.value != flags.c.value)
+    return set(connection.scalars(query.where(bulk.among(connection, flags.c.id, ids), withdrawn)))
 
 
 def insert(

@@ -11,6 +11,7 @@ from starlette.concurrency import run_in_threadpool
 
 from driftband.api.models import Body
 from driftband.errors import InvalidInput
+from driftband.ingest.rulebook import Rule
 from driftband.monitor.views.series import fitted_sample
 from driftband.stats.arrays import Floats
 from driftband.store.database import Database
@@ -34,6 +35,7 @@ class Sample:
     y: Floats
     rho: float | None = None
     """A stored series' fitted variance ratio; None for data given in the request."""
+    rule: Rule | None = None
 
 
 class MethodRunner:
@@ -71,5 +73,4 @@ Methods = Annotated[MethodRunner, Depends(_runner)]
 def stored_sample(database: Database, series_id: int) -> Sample:
     """A series' measurements that are not excluded, with the ρ that its rule gives for them."""
     with database.read() as connection:
-        ages, values, rho = fitted_sample(connection, series_id)
-    return Sample(ages, values, rho)
+        return Sample(*fitted_sample(connection, series_id))

@@ -9,7 +9,7 @@ from pydantic import ConfigDict, Field
 from driftband.api.methods.runner import Methods, Sample, SampleBody
 from driftband.api.models import Reply, ResultWarning
 from driftband.errors import InvalidInput, Notice
-from driftband.ingest.rulebook import BandKind, Sides
+from driftband.ingest.rulebook import BandKind, Rule, Sides
 from driftband.monitor.views.series import BandPoint
 from driftband.stats.arrays import Floats
 from driftband.stats.bands import BAND_KINDS, SIDES, build_bands
@@ -74,7 +74,11 @@ class ToleranceBandReply(Reply):
 @router.post("/tolerance-band")
 async def tolerance_band(body: ToleranceBandRequest, methods: Methods) -> ToleranceBandReply:
     """Fit a line whose scatter may grow with age, and give its pointwise tolerance band."""
-    return await methods.run(_compute, body, await methods.sample(body))
+    sample = await methods.sample(body)
+    if sample.rule is not None:
+        omitted = (ToleranceBandRequest.model_fields.keys() & Rule._fields) - body.model_fields_set
+        body = body.model_copy(update={name: getattr(sample.rule, name) for name in omitted})
+    return await methods.run(_compute, body, sample)
 
 
 def _compute(body: ToleranceBandRequest, sample: Sample) -> ToleranceBandReply:

@@ -155,4 +155,5 @@ RULE_HEADERS = Vocabulary.of(
 REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks"}
 REMARKS |= {"operator", "technician", "station"}
 # These only if they hold whole numbers: ID may also be a diameter, and Id a current.
+IDENTIFIER_ENDINGS = {"id", "no", "nr", "number", "order", "code", "operator", "station"}
 COUNTERS = {"#", "id", "no", "no.", "row", "obs", "index", "unnamed: 0"}

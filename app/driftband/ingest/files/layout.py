@@ -9,6 +9,7 @@ from driftband.ingest.files.cells import Column
 from driftband.ingest.files.faults import some
 from driftband.ingest.files.headers import (
     COUNTERS,
+    IDENTIFIER_ENDINGS,
     MEASUREMENT_HEADERS,
     REMARKS,
     RULE_HEADERS,
@@ -17,6 +18,7 @@ from driftband.ingest.files.headers import (
     age_unit_of,
     is_known_unit,
     plain,
+    words,
 )
 from driftband.ingest.files.options import CONTROL_CHARACTERS, ReadOptions, split_names
 from driftband.ingest.files.roles import Roles, assign_roles
@@ -127,7 +129,21 @@ def _other_numbers(table: Table, roles: Roles) -> list[Column]:
             return True
         return column.text.str.contains(_QUANTITY).any() or not column.filled().count()
 
-    return [column for column in table.columns if measures(column)]
+    found = [column for column in table.columns if measures(column)]
+    # Taken all the same: a Mach number is a measurement, and "ID" may be an inner diameter.
+    doubtful = [
+        column.name
+        for column in found
+        if set(words(column.name)[-1:]) & IDENTIFIER_ENDINGS
+        and column.text.str.contains("^[0-9]+$").all()
+    ]
+    if doubtful:
+        message = (
+            f"Columns {some(doubtful)} look like identifiers, but were read as metrics. "
+            "The option `ignore` leaves them out."
+        )
+        table.warnings.append(Notice("identifiers_as_metrics", message))
+    return found
 
 
 def _check_metric_names(metrics: list[Column]) -> None:

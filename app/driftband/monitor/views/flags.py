@@ -165,7 +165,7 @@ def _summary(flag: dict[str, Any]) -> str:
     side, unit = flag["side"], flag["age_unit"]
     if flag["kind"] == "limit_crossing":
         subject = f"The band of {flag['metric']}"
-        limit = f"the {side} limit of {flag['limit']:.10g}"
+        limit = f"the {side} limit of {flag['limit']:.15g}"
         age = f"{flag['crossing_age']:.5g} {unit}"
         if flag["time_left"] <= 0:
             return f"{subject} is already at {limit} at the oldest age observed, {age}."
@@ -176,7 +176,7 @@ def _summary(flag: dict[str, Any]) -> str:
     beyond = "above" if side == "upper" else "below"
     if flag["kind"] == "out_of_limit":
         value, _ = _apart(flag["value"], flag["limit"])
-        where = f"{beyond} the {side} limit of {flag['limit']:.10g}"
+        where = f"{beyond} the {side} limit of {flag['limit']:.15g}"
     else:
         value, edge = _apart(flag["value"], flag[side])
         band = "the band fitted without it" if flag["kind"] == "masked_outlier" else "the band"

@@ -127,14 +127,14 @@ def series_points(connection: Connection, series_id: int) -> Records:
     return arrays.read(connection, [extent]).points
 
 
-def fitted_sample(connection: Connection, series_id: int) -> tuple[Floats, Floats, float]:
-    """Ages, values and ρ. A stale series is fitted here, so that all three belong together."""
+def fitted_sample(connection: Connection, series_id: int) -> tuple[Floats, Floats, float, Rule]:
+    """Ages, values, ρ and rule. A stale series is fitted here, so that they belong together."""
     series = get_series(connection, series_id)
     points = series_points(connection, series_id)
     points = points[~points["excluded"]]
     ages, values, rho = points["age"].copy(), points["value"].copy(), series.rho
+    rule = RuleBook(rules.stated(connection, series.part_type_id)).of(series.metric)
     if series.stale or series.status == DISABLED:
-        rule = RuleBook(rules.stated(connection, series.part_type_id)).of(series.metric)
         fits = fit_series(
             SeriesBatch.of([(ages, values)]),
             test_level=rule.test_level,
@@ -142,7 +142,7 @@ def fitted_sample(connection: Connection, series_id: int) -> tuple[Floats, Float
             known_rho=rule.rho,
         )
         (rho,) = optional(fits.rho)
-    return ages, values, rho or 0.0
+    return ages, values, rho or 0.0, rule
 
 
 def _describe(row: RowMapping, rule: Rule) -> Series:
