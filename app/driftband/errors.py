@@ -39,6 +39,12 @@ class Notice:
     message: str
 
 
+def some(items: Sequence[object], most: int = 12) -> str:
+    """A list for a message, cut short."""
+    shown = ", ".join(repr(item)[:80] for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
 class DriftbandError(Exception):
     """Base of every expected error. `field` names the one parameter or option at fault."""
 

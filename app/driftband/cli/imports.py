@@ -10,7 +10,7 @@ import typer
 
 from driftband.cli.common import actor, operators_database, print_table, say
 from driftband.cli.read_options import with_read_options
-from driftband.errors import Conflict, Notice
+from driftband.errors import Conflict, Notice, some
 
 if TYPE_CHECKING:
     from driftband.ingest.files import Reading, ReadOptions, Source
@@ -77,7 +77,6 @@ def source(file: Path) -> "Source":
 
 
 def print_reading(reading: "Reading", warnings: Iterable[Notice], *, preview: bool = False) -> None:
-    from driftband.ingest.files.faults import some
 
     facts = {
         "format": reading.format + (", gzip" if reading.compressed else ""),

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 from sqlalchemy import Connection
 
-from driftband.errors import MAX_FAULTS, Conflict, Fault, InvalidInput, Notice
+from driftband.errors import MAX_FAULTS, Conflict, Fault, InvalidInput, Notice, some
 from driftband.ingest.fields import fault_of
 from driftband.ingest.files import (
     FileRules,
@@ -18,7 +18,7 @@ from driftband.ingest.files import (
     read_measurements,
     read_rules,
 )
-from driftband.ingest.files.faults import refusal, some
+from driftband.ingest.files.faults import refusal
 from driftband.ingest.rules import Described, RuleChange, put_rules
 from driftband.ingest.write import OnConflict, Written, write_measurements
 from driftband.store import fleet

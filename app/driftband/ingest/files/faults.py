@@ -71,9 +71,3 @@ def ambiguity(message: str, option: str, row: int, column: str, value: str) -> I
     """A doubt about the whole file, shown on one cell, with the option that settles it."""
     fault = Fault(message, field=option, row=row, column=column, value=value[:_SHOWN_LENGTH])
     return InvalidInput(f"Row {row}, column {column!r}: {message}", faults=[fault])
-
-
-def some(items: Sequence[object], most: int = 12) -> str:
-    """A list for a message, cut short."""
-    shown = ", ".join(repr(item)[:_SHOWN_LENGTH] for item in items[:most])
-    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"

@@ -4,9 +4,8 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from driftband.errors import InvalidInput, Notice
+from driftband.errors import InvalidInput, Notice, some
 from driftband.ingest.files.cells import Column
-from driftband.ingest.files.faults import some
 from driftband.ingest.files.headers import (
     COUNTERS,
     IDENTIFIER_ENDINGS,

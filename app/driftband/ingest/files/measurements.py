@@ -6,10 +6,10 @@ from itertools import groupby
 import polars as pl
 from pydantic import JsonValue
 
-from driftband.errors import Notice
+from driftband.errors import Notice, some
 from driftband.ingest.files.cells import Column, read_names
 from driftband.ingest.files.dates import read_dates
-from driftband.ingest.files.faults import Faults, Reject, some
+from driftband.ingest.files.faults import Faults, Reject
 from driftband.ingest.files.formats import Source
 from driftband.ingest.files.grid import Progress, chunked_like
 from driftband.ingest.files.headers import MEASUREMENT_HEADERS

@@ -9,9 +9,8 @@ from typing import Any
 
 import polars as pl
 
-from driftband.errors import InvalidInput, Notice, TooLarge
+from driftband.errors import InvalidInput, Notice, TooLarge, some
 from driftband.ingest.files import limits
-from driftband.ingest.files.faults import some
 from driftband.ingest.files.grid import BLOCK_CELLS, FLAW, ROW, Blocks, Grid, Progress
 from driftband.ingest.files.json_stream import DECODER, JsonStream
 from driftband.ingest.files.options import TableOptions, split_names

@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from driftband.errors import InvalidInput
+from driftband.errors import InvalidInput, some
 from driftband.ingest.files.cells import Column
 from driftband.ingest.files.delimited import HeaderScore
-from driftband.ingest.files.faults import some
 from driftband.ingest.files.headers import Vocabulary
 from driftband.ingest.files.options import ReadOptions, split_names, split_pairs
 from driftband.ingest.files.table import Table

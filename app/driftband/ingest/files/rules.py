@@ -5,9 +5,9 @@ from typing import Any
 
 import polars as pl
 
-from driftband.errors import InvalidInput, Notice
+from driftband.errors import InvalidInput, Notice, some
 from driftband.ingest.files.cells import Column, read_names
-from driftband.ingest.files.faults import Faults, some
+from driftband.ingest.files.faults import Faults
 from driftband.ingest.files.formats import Source
 from driftband.ingest.files.headers import RULE_HEADERS, age_unit_of
 from driftband.ingest.files.options import ReadOptions

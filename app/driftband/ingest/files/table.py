@@ -9,10 +9,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from driftband.errors import InvalidInput, Notice
+from driftband.errors import InvalidInput, Notice, some
 from driftband.ingest.files.cells import NO_BREAK_SPACE, Column
 from driftband.ingest.files.delimited import HeaderScore
-from driftband.ingest.files.faults import Faults, some
+from driftband.ingest.files.faults import Faults
 from driftband.ingest.files.formats import Source, read_grid
 from driftband.ingest.files.grid import (
     FLAW,

@@ -13,10 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import bdtrc, stdtr
 
-from driftband.errors import InvalidInput, Notice
+from driftband.errors import InvalidInput, Notice, some
 from driftband.stats.arrays import Floats, Ints
 from driftband.stats.basis.bound import CHECK_LEVEL, Bound, Check
-from driftband.stats.basis.formulations import Formulation, is_constant, quote
+from driftband.stats.basis.formulations import Formulation, is_constant
 from driftband.stats.basis.pooling import Forecast, forecast
 from driftband.stats.basis.shapes import ShapeFit, draw_pivots, fit_shape, l_moments
 
@@ -103,14 +103,14 @@ def _check_support(groups: Sequence[Formulation], confidence: float) -> None:
     short = [group.name for group in groups if len(group.tests) < MIN_TESTS_EACH]
     if short:
         raise InvalidInput(
-            f"Too few tests in {quote(short)}: the calibrated method needs {MIN_TESTS_EACH} in "
+            f"Too few tests in {some(short)}: the calibrated method needs {MIN_TESTS_EACH} in "
             "each formulation.",
             field="groups",
         )
     flat = [group.name for group in groups if is_constant(group.tests)]
     if flat:
         raise InvalidInput(
-            f"The tests of {quote(flat)} are all equal, so they say nothing of the scatter. Give "
+            f"The tests of {some(flat)} are all equal, so they say nothing of the scatter. Give "
             "them with more digits, or leave the formulation out.",
             field="groups",
         )
@@ -203,6 +203,6 @@ def _agreement_check(groups: Sequence[Formulation], misses: Floats, counts: Ints
         "model_conflict",
         "Each formulation's mean follows the models as closely as the others do.",
         float(p_values.min()),
-        f"The tests of {quote(names)} lie far from what the models and the other formulations "
+        f"The tests of {some(names)} lie far from what the models and the other formulations "
         "predict. Check those tests and predictions, and compare with normal_basis_value.",
     )

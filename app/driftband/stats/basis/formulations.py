@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from driftband.errors import InvalidInput
+from driftband.errors import InvalidInput, some
 from driftband.stats.arrays import Floats
 
 MAX_FORMULATIONS = 200
@@ -17,7 +17,6 @@ MAX_SOURCES = 20
 LARGEST = 1e50
 SMALLEST_RANGE = 1e-50
 ROUNDING = 1e-13
-NAMES_SHOWN = 8
 
 
 @dataclass(frozen=True)
@@ -43,13 +42,6 @@ def is_constant(values: Floats) -> bool:
     return bool(np.ptp(values) <= max(ROUNDING * np.abs(values).max(), SMALLEST_RANGE))
 
 
-def quote(names: Sequence[str]) -> str:
-    """Names for a message, the first few of a long list."""
-    shown = ", ".join(repr(name) for name in names[:NAMES_SHOWN])
-    hidden = len(names) - NAMES_SHOWN
-    return f"{shown} and {hidden} more" if hidden > 0 else shown
-
-
 def check_formulations(groups: Sequence[Formulation]) -> None:
     if not 1 <= len(groups) <= MAX_FORMULATIONS:
         raise InvalidInput(
@@ -59,7 +51,7 @@ def check_formulations(groups: Sequence[Formulation]) -> None:
     repeated = [name for name, count in Counter(g.name for g in groups).items() if count > 1]
     if repeated:
         raise InvalidInput(
-            f"More than one formulation is named {quote(repeated)}; names must differ.",
+            f"More than one formulation is named {some(repeated)}; names must differ.",
             field="groups",
         )
     for index, group in enumerate(groups):

@@ -5,11 +5,10 @@ import math
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
-from driftband.errors import InvalidInput, Notice
+from driftband.errors import InvalidInput, Notice, some
 from driftband.stats.arrays import Floats
 from driftband.stats.basis.bound import Bound, Check
 from driftband.stats.basis.fit import Regression, check_work
-from driftband.stats.basis.formulations import quote
 from driftband.stats.basis.quantile_regression import fit_quantile
 
 DEFAULT_RESAMPLES = 200
@@ -38,7 +37,7 @@ def direct_bound(
         c = drops.max() * math.sqrt(design.test_count)
         needed = math.ceil(((c + math.sqrt(c**2 + 4 * level)) / (2 * level)) ** 2)
         message = (
-            f"Too few tests for the direct method at {quote(np.array(names)[~reachable].tolist())}"
+            f"Too few tests for the direct method at {some(np.array(names)[~reachable].tolist())}"
             f": its lowered level is below what {design.test_count} tests can show. About "
             f"{needed:,} in all are needed; or use method=calibrated."
         )
@@ -92,7 +91,7 @@ def _with_margins(regression: Regression, bound: Bound, names: list[str]) -> Bou
         return bound
     values = np.where(empty, np.nan, bound.values)
     message = (
-        f"No basis value for {quote(np.array(names)[empty].tolist())}: the bound came out no lower "
+        f"No basis value for {some(np.array(names)[empty].tolist())}: the bound came out no lower "
         "than the estimate, as happens with few or tied tests in the tail. Use method=calibrated."
     )
     if np.isnan(values).all():

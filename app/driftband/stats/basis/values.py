@@ -8,13 +8,13 @@ from typing import Literal
 import numpy as np
 from scipy.special import bdtrc
 
-from driftband.errors import InvalidInput, Notice
+from driftband.errors import InvalidInput, Notice, some
 from driftband.stats.basis import coverage, paper_bounds
 from driftband.stats.basis.bound import CHECK_LEVEL, Bound, Check
 from driftband.stats.basis.calibrated import calibrated_bound
 from driftband.stats.basis.design import Design, Layout, build_design
 from driftband.stats.basis.fit import Weighting, check_work, weigh
-from driftband.stats.basis.formulations import Formulation, is_constant, quote
+from driftband.stats.basis.formulations import Formulation, is_constant
 from driftband.stats.basis.goodness import Coefficient, Goodness, coefficient_table, goodness
 from driftband.stats.tolerance_factor import exact_factor
 
@@ -199,7 +199,7 @@ def _implausible_values(groups: Sequence[Formulation], bound: Bound, level: floa
         warnings.append(
             Notice(
                 "tests_below_basis",
-                f"Far more tests of {quote(contradicted)} lie below the basis value than its "
+                f"Far more tests of {some(contradicted)} lie below the basis value than its "
                 "content allows. Do not design to it.",
             )
         )
@@ -207,7 +207,7 @@ def _implausible_values(groups: Sequence[Formulation], bound: Bound, level: floa
         warnings.append(
             Notice(
                 "basis_not_positive",
-                f"The basis value of {quote(negative)} is not above zero, though every test is: "
+                f"The basis value of {some(negative)} is not above zero, though every test is: "
                 "the scatter is too wide for so few tests. Add tests.",
             )
         )

@@ -12,12 +12,12 @@ from driftband.api.methods.basis.requests import (
     Columns,
 )
 from driftband.api.methods.tables import TableFile
-from driftband.errors import Fault, InvalidInput, Notice
+from driftband.errors import Fault, InvalidInput, Notice, some
 from driftband.ingest.files import Table
 from driftband.ingest.files.cells import read_names
 from driftband.ingest.files.faults import Faults
 from driftband.stats.arrays import Floats
-from driftband.stats.basis.formulations import MAX_TESTS, Formulation, quote
+from driftband.stats.basis.formulations import MAX_TESTS, Formulation
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def _read(table: Table, columns: Columns) -> tuple[list[Formulation], list[Notic
     warnings = list(table.warnings)
     unused = [c.name for c in table.columns if c not in (labels, tests, *modelled.values())]
     if unused and columns.models is None:
-        message = f"Not read: {quote(unused)}. Name any that hold predictions in `models`."
+        message = f"Not read: {some(unused)}. Name any that hold predictions in `models`."
         warnings.append(Notice("columns_ignored", message))
     return groups, warnings
 
