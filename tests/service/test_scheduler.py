@@ -52,6 +52,21 @@ def test_runs_never_overlap_and_a_late_one_is_not_dropped(database_url, held):
         assert finished <= started
 
 
+def test_a_run_that_falls_due_during_a_heartbeat_is_not_lost(sqlite_client):
+    class DueJustAfterTheLook(threading.Event):
+        armed = True
+
+        def is_set(self):
+            seen = super().is_set()
+            if self.armed:
+                self.armed = False
+                self.set()
+            return seen
+
+    sqlite_client.app.state.scheduler._due = DueJustAfterTheLook()
+    wait_for(lambda: len(items(sqlite_client, "/sweeps")) == 2, seconds=20, what="the due run")
+
+
 def test_wait_returns_after_a_sweep_that_began_after_the_request(client, held):
     reached, release = held
     post(client, series_records())

@@ -94,9 +94,11 @@ class Scheduler:
         if self.leading and not was_leading:
             log.info("This process now schedules the sweeps")
             self._due.set()
-        if self.leading and self._due.is_set():
-            self.request(full=False, actor=SCHEDULE_ACTOR)
-        self._due.clear()
+        if self._due.is_set():
+            # Cleared only once seen, and before queuing: a run may fall due at any moment.
+            self._due.clear()
+            if self.leading:
+                self.request(full=False, actor=SCHEDULE_ACTOR)
         if self.leading:
             # Picks up what another process queued and left, or was running when it died.
             with self._database.read() as connection:
