@@ -26,7 +26,7 @@ def with_ages(
     unit_days: dict[str, float | None] = {}
     converted = []
     for name, part_type in part_types.items():
-        book = RuleBook(rules.stated(connection, part_type.id))
+        book = RuleBook.load(connection, part_type.id)
         unit = book.age_unit
         if stated_unit and stated_unit != unit:
             unused = not book.states_unit and not fleet.has_series(connection, part_type.id)

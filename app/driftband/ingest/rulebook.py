@@ -2,6 +2,9 @@
 
 from typing import Literal, NamedTuple
 
+from sqlalchemy import Connection
+
+from driftband.store import rules
 from driftband.store.rules import WHOLE_PART_TYPE, Stated
 
 DEFAULT_UNIT = "months"
@@ -44,6 +47,10 @@ class RuleBook:
             horizon = next((fields["horizon"] for fields in with_unit if "horizon" in fields), None)
         defaults = Rule(age_unit=self.age_unit, horizon=horizon)
         self.whole = defaults._replace(**stated.get(WHOLE_PART_TYPE, {}))
+
+    @classmethod
+    def load(cls, connection: Connection, part_type_id: int) -> "RuleBook":
+        return cls(rules.stated(connection, part_type_id))
 
     def of(self, metric: str) -> Rule:
         fields = self.stated.get(metric)

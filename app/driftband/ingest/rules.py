@@ -82,7 +82,7 @@ def list_rules(
 ) -> Listing[Described]:
     found = rules.search(connection, window, part_type, metric)
     ids = {row["part_type_id"] for row in found.items}
-    books = {id_: RuleBook(rules.stated(connection, id_)) for id_ in ids}
+    books = {id_: RuleBook.load(connection, id_) for id_ in ids}
     return found.map(lambda row: _describe(row, books[row["part_type_id"]]))
 
 
@@ -103,7 +103,7 @@ def _change(
         by_part_type.setdefault(key.part_type, {})[record] = key
     described = []
     for name, part_type in fleet.lock_part_types(connection, by_part_type).items():
-        before = RuleBook(rules.stated(connection, part_type.id))
+        before = RuleBook.load(connection, part_type.id)
         stated = dict(before.stated)
         for key in by_part_type[name].values():
             apply(stated, key)

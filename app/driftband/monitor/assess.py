@@ -31,7 +31,7 @@ _WORSE = {"either": 0, "high": 1, "low": -1}
 _WORSE_NAMES = {side: name for name, side in _WORSE.items()}
 _STATUS_NAMES = {int(status): status.name.lower() for status in Status}
 
-Found = tuple[Ints, Records]
+Placed = tuple[Ints, Records]
 """Findings, and the place of each one's series in the chunk."""
 
 log = logging.getLogger(__name__)
@@ -156,14 +156,16 @@ class _Assessment:
         inferred = np.where(single_limit != 0, single_limit, trend)
         return np.where(np.isnan(stated), inferred, stated).astype(np.int64)
 
-    def _outliers(self, fits: Fits, edges: Edges, screening: Screening, worse: Ints) -> list[Found]:
+    def _outliers(
+        self, fits: Fits, edges: Edges, screening: Screening, worse: Ints
+    ) -> list[Placed]:
         values = self.batch.values
         outside = (values < edges.lower) | (values > edges.upper)
         points = np.flatnonzero(outside)
         settings = self.band_settings | {"test_level": self.setting("test_level")}
         masked = find_masked(self.batch, fits, screening, ~outside, **settings)
 
-        def found(kind: Kind, at: Ints, center: Floats, lower: Floats, upper: Floats) -> Found:
+        def found(kind: Kind, at: Ints, center: Floats, lower: Floats, upper: Floats) -> Placed:
             band = {"center": center, "lower": lower, "upper": upper}
             side, p_value = np.where(values[at] > upper, 1, -1), screening.p_values_at(at)
             return self._measurements(kind, at, worse, side=side, p_value=p_value, **band)
@@ -173,7 +175,7 @@ class _Assessment:
             found(Kind.MASKED_OUTLIER, masked.points, masked.center, masked.lower, masked.upper),
         ]
 
-    def _out_of_limit(self, worse: Ints) -> list[Found]:
+    def _out_of_limit(self, worse: Ints) -> list[Placed]:
         found = []
         for side, limits in self.limits.items():
             if not np.isnan(limits).all():
@@ -184,7 +186,7 @@ class _Assessment:
                 )
         return found
 
-    def _measurements(self, kind: Kind, points: Ints, worse: Ints, **fields: object) -> Found:
+    def _measurements(self, kind: Kind, points: Ints, worse: Ints, **fields: object) -> Placed:
         series = self.batch.series_of_point[points]
         positions = (points if self._used is None else self._used[points]) - self._starts[series]
         return series, new_findings(
@@ -198,7 +200,7 @@ class _Assessment:
             **fields,
         )
 
-    def _crossings(self, fits: Fits, bands: Bands, trend: Ints) -> tuple[list[Found], Floats]:
+    def _crossings(self, fits: Fits, bands: Bands, trend: Ints) -> tuple[list[Placed], Floats]:
         """Also each series' earlier crossing age."""
         crossings = find_crossings(
             bands,
@@ -225,7 +227,7 @@ class _Assessment:
                 found.append((series, findings))
         return found, np.fmin(crossings.lower_age, crossings.upper_age)
 
-    def _pack(self, found: list[Found]) -> list[bytes]:
+    def _pack(self, found: list[Placed]) -> list[bytes]:
         if not found:
             return [b""] * len(self.batch)
         series, findings = map(np.concatenate, zip(*found, strict=True))

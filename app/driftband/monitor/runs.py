@@ -42,23 +42,17 @@ def run_now(
 
 def run_queued(database: Database, settings: Settings) -> None:
     """Run what is queued, unless another process is at it."""
-    lock = ProcessLock(database, "sweep")
-    try:
-        if lock.try_acquire():
+    with ProcessLock(database, "sweep").if_free() as acquired:
+        if acquired:
             _work_off_queue(database, settings)
-    finally:
-        lock.release()
 
 
 def record_stop(database: Database) -> None:
     """After a clean stop has cut a sweep short: record it, but as nothing to alert anyone to."""
-    lock = ProcessLock(database, "sweep")
-    try:
-        if lock.try_acquire():
+    with ProcessLock(database, "sweep").if_free() as acquired:
+        if acquired:
             with database.write() as connection:
                 _close_orphans(connection)
-    finally:
-        lock.release()
 
 
 def _close_orphans(connection: Connection) -> bool:

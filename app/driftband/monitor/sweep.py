@@ -19,7 +19,7 @@ from driftband.monitor.standings import update_standings
 from driftband.monitor.verdict import judge
 from driftband.settings import Settings
 from driftband.stats.diagnostics import Misfit
-from driftband.store import arrays, fleet, results, rules
+from driftband.store import arrays, fleet, results
 from driftband.store.arrays import Extent
 from driftband.store.database import Database
 from driftband.store.flags import Event, have_digests
@@ -82,10 +82,12 @@ class Sweep:
             part_type = fleet.find_part_type(connection, name)
             assert part_type is not None
             states = results.states(connection, part_type.id)
-            book = RuleBook(rules.stated(connection, part_type.id))
+            book = RuleBook.load(connection, part_type.id)
         every = self._full or part_type.swept_with != self._stamp
         stale = [
-            Extent._make(s[:3]) for s in states if every or s.version > part_type.swept_version
+            Extent(s.id, s.size, s.edits)
+            for s in states
+            if every or s.version > part_type.swept_version
         ]
         return _Job(part_type, states, {s.id: book.of(s.metric) for s in states}), stale
 
@@ -111,7 +113,9 @@ class Sweep:
         part_type = job.part_type
         by_id = {result.series_id: result for result in job.fresh}
         changed = [
-            by_id[s.id] for s in job.states if s.id in by_id and by_id[s.id][1] != s.fingerprint
+            by_id[s.id]
+            for s in job.states
+            if s.id in by_id and by_id[s.id].fingerprint != s.fingerprint
         ]
         with self._database.read() as connection:
             others = results.load(connection, job.rules.keys() - by_id.keys())
@@ -182,5 +186,5 @@ def _count_misfits(every: Sequence[Result]) -> dict[str, int]:
     counts: Counter[str] = Counter()
     for mask, count in Counter([result.misfits for result in every]).items():
         for misfit in Misfit(mask):
-            counts[str(misfit.name).lower()] += count
+            counts[misfit.code] += count
     return counts

@@ -13,6 +13,7 @@ import numpy as np
 
 from driftband.stats.arrays import Bools, Floats, Ints
 from driftband.stats.normal_scores import score_of_t
+from driftband.stats.status import ROUNDING, STRAIGHT
 from driftband.stats.variance_grid import (
     CHUNK_CELLS,
     FULL_LEVERAGE,
@@ -24,8 +25,6 @@ from driftband.stats.variance_grid import (
 # Below this score a point is unremarkable, and one average slope stands in for the grid.
 _EXACT_FROM = 1.9
 _EXACT_FROM_IF_MANY, _MANY = 2.3, 60
-# Scatter below these shares of the values, and of their line's rise, is arithmetic.
-_ROUNDING, _STRAIGHT = 4e-15, 1e-12
 _TINY = np.finfo(np.float64).tiny
 
 
@@ -100,7 +99,7 @@ def deleted_scores(rows: Rows, kept: Bools) -> Scores:
     line = detrend(rows.positions, values, mask)
     ages, values = line.centered, line.residuals
     # Rounding to a step adds a variance of step²/12, whatever the kept values show.
-    noise = np.maximum(half_step**2 / 3, (_ROUNDING + _STRAIGHT * np.abs(line.slope)) ** 2)
+    noise = np.maximum(half_step**2 / 3, (ROUNDING + STRAIGHT * np.abs(line.slope)) ** 2)
     grid = fit_grid(rows.positions, ages, values, mask, noise)
 
     variances = 1 + growth_at(np.vecdot(grid.posterior, grid.nodes))[:, None] * rows.positions

@@ -15,9 +15,9 @@ LARGEST_SCALE = 1e100
 """Within this and its reciprocal, no square, slope or ρ overflows."""
 
 # Relative differences this small are lost when a number is written with 15 digits.
-_ROUNDING = 4e-15
+ROUNDING = 4e-15
 # Scatter this far below a line's own rise is arithmetic, not measurement.
-_STRAIGHT = 1e-12
+STRAIGHT = 1e-12
 
 
 class Status(IntEnum):
@@ -76,16 +76,16 @@ def _screen_block(block: Block, long_enough: Bools) -> Screened:
         np.minimum(span, half_range) >= 1 / LARGEST_SCALE
     )
     status = np.where(moderate, Status.OK, Status.EXTREME_SCALE)
-    status[half_range <= _ROUNDING / 2 * size] = Status.CONSTANT
-    status[span <= _ROUNDING * oldest] = Status.ONE_AGE
+    status[half_range <= ROUNDING / 2 * size] = Status.CONSTANT
+    status[span <= ROUNDING * oldest] = Status.ONE_AGE
     status[~long_enough[block.series]] = Status.TOO_FEW_POINTS
 
     has_line = status == Status.OK
     rows = Rows.of(block if has_line.all() else _take(block, has_line))
     scatter = np.sqrt(rows.squares / rows.counts)
     rise = np.abs(rows.rise)
-    noise = _ROUNDING * (size[has_line] + rise * oldest[has_line] / rows.span)
-    status[has_line] = np.where(scatter <= noise + _STRAIGHT * rise, Status.EXACT_LINE, Status.OK)
+    noise = ROUNDING * (size[has_line] + rise * oldest[has_line] / rows.span)
+    status[has_line] = np.where(scatter <= noise + STRAIGHT * rise, Status.EXACT_LINE, Status.OK)
     first_value = block.values[:, 0].copy()
     return Screened(block.series, status, youngest, oldest, first_value, has_line, rows)
 

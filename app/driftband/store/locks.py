@@ -56,6 +56,14 @@ class ProcessLock:
             connection.invalidate()
 
     @contextmanager
+    def if_free(self) -> Iterator[bool]:
+        """Whether the lock was free, and so is now held."""
+        try:
+            yield self.try_acquire()
+        finally:
+            self.release()
+
+    @contextmanager
     def held(self) -> Iterator[None]:
         try:
             while not self.try_acquire():

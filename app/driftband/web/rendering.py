@@ -66,10 +66,10 @@ def render(request: Request, template: str, status: int = 200, **context: object
         "here": here_with(),
         "here_with": here_with,
         "confirmation": CONFIRMATIONS.get(request.query_params.get("done", "")),
-        "csrf_token": getattr(state, "csrf_token", ""),
-        "signed_in": getattr(state, "signed_in", False),
-        "may_review": getattr(state, "may_review", True),
-        "may_upload": getattr(state, "may_upload", True),
+        "csrf_token": state.csrf_token,
+        "signed_in": state.signed_in,
+        "may_review": state.may_review,
+        "may_upload": state.may_upload,
     }
     page = _templates.get_template(template).render(shared | context)
     # An error may quote a lone surrogate from the request.

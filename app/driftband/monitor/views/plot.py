@@ -12,7 +12,7 @@ from driftband.stats.bands import BAND_KINDS, SIDES, Bands, Edges, build_bands
 from driftband.stats.batch import SeriesBatch
 from driftband.stats.diagnostics import Misfit
 from driftband.stats.fit import fit_series
-from driftband.store import attention, components, rules
+from driftband.store import attention, components
 from driftband.store.measurements import first_id
 
 _CURVE_POINTS = 160
@@ -27,7 +27,7 @@ def series_scene(
     """The measurements as they are now, with the band and flags of the last sweep."""
     series = get_series(connection, series_id)
     points = series_points(connection, series_id)
-    rule = RuleBook(rules.stated(connection, series.part_type_id)).of(series.metric)
+    rule = RuleBook.load(connection, series.part_type_id).of(series.metric)
     band = stored_band(connection, series_id)
     limits = {"upper": rule.upper_limit, "lower": rule.lower_limit}
     crossings = attention.crossings_of_series(connection, series_id) if band else []

@@ -17,7 +17,7 @@ from driftband.stats.bands import Bands
 from driftband.stats.batch import SeriesBatch
 from driftband.stats.diagnostics import series_notices
 from driftband.stats.fit import Status, fit_series
-from driftband.store import arrays, results, rules
+from driftband.store import arrays, results
 from driftband.store.paging import Listing, Window
 from driftband.store.results import SeriesFilter
 
@@ -90,7 +90,7 @@ class BandPoint(View):
 def list_series(connection: Connection, wanted: SeriesFilter, window: Window) -> Listing[Series]:
     found = results.search(connection, wanted, window)
     ids = {row["part_type_id"] for row in found.items}
-    books = {id_: RuleBook(rules.stated(connection, id_)) for id_ in ids}
+    books = {id_: RuleBook.load(connection, id_) for id_ in ids}
     return found.map(lambda row: _describe(row, books[row["part_type_id"]].of(row["metric"])))
 
 
@@ -133,7 +133,7 @@ def fitted_sample(connection: Connection, series_id: int) -> tuple[Floats, Float
     points = series_points(connection, series_id)
     points = points[~points["excluded"]]
     ages, values, rho = points["age"].copy(), points["value"].copy(), series.rho
-    rule = RuleBook(rules.stated(connection, series.part_type_id)).of(series.metric)
+    rule = RuleBook.load(connection, series.part_type_id).of(series.metric)
     if series.stale or series.status == DISABLED:
         fits = fit_series(
             SeriesBatch.of([(ages, values)]),
