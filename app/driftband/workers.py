@@ -49,6 +49,10 @@ class Worker:
         self._closed = False
         self._starting = threading.Lock()
 
+    @property
+    def is_running(self) -> bool:
+        return self._process is not None and self._process.poll() is None
+
     def call(
         self, function: Callable[..., Result], *arguments: object, timeout: float | None = None
     ) -> Result:
@@ -89,7 +93,7 @@ class Worker:
         with self._starting:
             if self._closed:
                 raise WorkerDied("The service is stopping. Try again.")
-            if self._process is None or self._process.poll() is not None:
+            if not self.is_running:
                 self._process = subprocess.Popen(
                     [sys.executable, "-c", _CHILD, *sys.path],
                     stdin=subprocess.PIPE,

@@ -1,6 +1,7 @@
 """Asking for sweeps, and their record."""
 
 import asyncio
+import time
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Response
@@ -9,6 +10,11 @@ from starlette.concurrency import run_in_threadpool
 from driftband.api.context import Actor, BigId, Db, Paged, Runs
 from driftband.api.models import Page
 from driftband.monitor.views.sweeps import SweepReport, get_sweep, list_sweeps
+
+# A waiting request asks the database when a run of this process ends. It also asks at intervals,
+# because another replica may be the one that runs it. Asking more often would slow the sweep.
+_POLL_SECONDS = 0.25
+_GLANCE_SECONDS = 0.01
 
 router = APIRouter(tags=["sweeps"])
 
@@ -24,13 +30,13 @@ async def request_sweep(
 ) -> SweepReport:
     """Pull the sources and sweep, after any run that is under way."""
     sweep_id = await run_in_threadpool(runs.request, full=full, actor=actor)
-    sweep = await run_in_threadpool(sweep_by_id, sweep_id, database)
-    pause = 0.01
-    # Polled, because another replica may be the one that runs it.
-    while wait and sweep.finished_at is None:
-        await asyncio.sleep(pause)
-        pause = min(pause * 1.2, 0.25)
+    while True:
+        ended, look_again = runs.ended, time.monotonic() + _POLL_SECONDS
         sweep = await run_in_threadpool(sweep_by_id, sweep_id, database)
+        if not wait or sweep.finished_at is not None:
+            break
+        while runs.ended == ended and time.monotonic() < look_again:
+            await asyncio.sleep(_GLANCE_SECONDS)
     response.status_code = 200 if wait else 202
     return sweep
 

@@ -106,9 +106,10 @@ def _results(
         for place, detail in output.details.items():
             details.setdefault(place, {})[name] = detail
     if findings:
-        series, found = map(np.concatenate, zip(*findings, strict=True))
+        series = np.concatenate([placed.series for placed in findings])
+        found = FINDING.joined(placed.records for placed in findings)
         order = np.argsort(series, kind="stable")
-        columns["findings"] = FINDING.pack(found[order], series[order], count)
+        columns["findings"] = FINDING.pack(found.take(order), series[order], count)
     if records:
         columns["records"] = list(map(bundle, zip(*records, strict=True)))
     if details:

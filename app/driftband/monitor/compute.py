@@ -1,13 +1,14 @@
-"""Where a sweep's chunks are assessed: here, or on Dask workers. Both call `assess`."""
+"""Where a sweep's chunks are assessed: here, by helpers too, or on Dask. All call `assess`."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
 from typing import Any, Protocol
 
 from driftband import __version__
 from driftband.monitor.assess import assess
+from driftband.monitor.crew import Crew, taken_from
 from driftband.monitor.sample import Chunk
 from driftband.settings import Settings
 from driftband.store.results import Result
@@ -18,19 +19,35 @@ DASK_CHUNK_SECONDS = 120
 log = logging.getLogger(__name__)
 
 
+Outcome = Callable[[], list[Result]]
+
+
 class Compute(Protocol):
     lookahead: int
     """How many chunks are worth having under way."""
 
-    def submit(self, chunk: Chunk) -> Callable[[], list[Result]]:
-        """Start on a chunk; calling the result waits for it."""
+    def submit(self, chunks: Sequence[Chunk]) -> Outcome:
+        """Start on a part type's chunks; calling the outcome waits for their results."""
 
 
-class InThread:
+class Here:
+    """In this process, and in so many helpers. What a helper fails to do is done here."""
+
     lookahead = 0
 
-    def submit(self, chunk: Chunk) -> Callable[[], list[Result]]:
-        return partial(assess, chunk)
+    def __init__(self, crew: Crew | None = None) -> None:
+        self._crew = crew or Crew(0)
+
+    def submit(self, chunks: Sequence[Chunk]) -> Outcome:
+        def outcome() -> list[Result]:
+            queue = deque(chunks)
+            with self._crew.helping(queue, assess) as helped:
+                results = [result for chunk in taken_from(queue) for result in assess(chunk)]
+            for chunk, found in helped:
+                results += assess(chunk) if isinstance(found, Exception) else found
+            return results
+
+        return outcome
 
 
 class OnDask:
@@ -43,7 +60,11 @@ class OnDask:
         if not self._usable:
             log.warning("The Dask cluster has no workers; this sweep runs here")
 
-    def submit(self, chunk: Chunk) -> Callable[[], list[Result]]:
+    def submit(self, chunks: Sequence[Chunk]) -> Outcome:
+        outcomes = list(map(self._submit, chunks))
+        return lambda: [result for outcome in outcomes for result in outcome()]
+
+    def _submit(self, chunk: Chunk) -> Outcome:
         future = None
         if self._usable:
             with self._giving_up_on_error():
@@ -85,7 +106,7 @@ def open_compute(settings: Settings) -> Iterator[Compute]:
         except OSError:
             log.warning("The Dask scheduler cannot be reached; this sweep runs here")
     if client is None:
-        yield InThread()
+        yield Here()
     else:
         with client:
             yield OnDask(client)

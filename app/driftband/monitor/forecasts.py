@@ -9,6 +9,7 @@ from driftband.monitor.analyses.approaching import within_horizon
 from driftband.monitor.analyses.base import Placed
 from driftband.monitor.columns import SIDE_NAMES, named, optional
 from driftband.stats.core.arrays import Floats
+from driftband.store import bulk
 from driftband.store.forecasts import QUANTILES, StoredForecast
 
 # Forecasts beyond the horizon come after all others in a list, whose cursor holds up to 2⁶².
@@ -39,7 +40,7 @@ def forecast_rows(
         [seconds.get(id_) for id_ in found["component_id"].tolist()],
         QUANTILES.pack(quantiles, np.arange(count), count),
     )
-    return list(map(StoredForecast._make, zip(*columns, strict=True)))
+    return bulk.named(StoredForecast, zip(*columns, strict=True))
 
 
 def _soonness(median: Floats, low: Floats, horizon: Floats) -> Floats:

@@ -14,6 +14,8 @@ from driftband.store.flags import WATCH_PRIORITY
 from driftband.store.packed import Records
 
 SEVERITIES = ("watch", "critical")
+# With this, the steps between watch flags lie near p = 0.05, 0.02, 0.007, 0.002 and 0.0004.
+_WATCH_STEP = 0.15
 
 FlagFields = Mapping[str, Any]
 """The fields of views.flags.Flag, but for its summary."""
@@ -74,11 +76,13 @@ def by_surprise(findings: Records, critical: Bools) -> Floats:
         np.where(harmless, Tier.UNUSUALLY_GOOD, Tier.UNUSUAL),
         np.where(harmless, Tier.WATCH_UNUSUALLY_GOOD, Tier.WATCH_UNUSUAL),
     )
-    # A flag's row is rewritten whenever its priority moves. So the p-value counts in steps of its
-    # logarithm, and the steps are coarse for watch flags, of which there are thousands.
-    step = np.where(critical, 0.01, 0.25)
+    # A flag's row is rewritten whenever its priority moves, and a new measurement moves the
+    # logarithm of each p-value by a few percent. So that logarithm counts in steps: fine ones for
+    # critical flags, and for the thousands of watch flags, steps that grow with it.
     decades = -np.log10(np.fmax(np.fmin(findings["p_value"], 1), 1e-300))
-    return within_tier(tier, 1 / (1 + step * np.round(decades / step)))
+    steps = np.round(np.log1p(decades) / _WATCH_STEP)
+    coarse = np.where(critical, np.round(decades, 2), np.expm1(_WATCH_STEP * steps))
+    return within_tier(tier, 1 / (1 + coarse))
 
 
 def share_of_horizon(findings: Records) -> Floats:

@@ -3,9 +3,10 @@
 The changes are worked out first, which only reads. So the write lock is held just for the writing.
 """
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection
@@ -18,13 +19,18 @@ from driftband.monitor.transitions import next_step
 from driftband.monitor.verdict import Verdict, Wanted
 from driftband.rules.fields import Rule
 from driftband.stats.core.arrays import Ints
-from driftband.store import flags
+from driftband.store import bulk, flags
 from driftband.store.flags import LIVE_FLAG, LIVE_STATUSES, Event, Found, Stored
 from driftband.store.packed import Records
 from driftband.store.results import Result
 from driftband.store.tables.base import now
 
 SWEEP_ACTOR = "sweep"
+_ON_MEASUREMENTS = tuple(
+    name for name, kind in KINDS.items() if kind.subject is Subject.MEASUREMENT
+)
+_GONE = ("status", "decision", "present")
+_REVISED = (*_GONE, *Found._fields)
 
 
 @dataclass(frozen=True)
@@ -57,9 +63,9 @@ class _Entry(NamedTuple):
 
 
 class FlagChanges:
-    """They hold only while the stored flags stay as they were when this was made."""
+    """They hold only while the stored flags stay as they were when `present` was read."""
 
-    def __init__(self, connection: Connection, swept: Swept) -> None:
+    def __init__(self, connection: Connection, swept: Swept, present: Records) -> None:
         self._swept = swept
         self._evidence = EvidenceEncoder(
             swept.sweep_id, swept.results, swept.rules, swept.verdict.q_values
@@ -68,16 +74,14 @@ class FlagChanges:
         self._live: list[tuple[int, int, float]] = []
         self._new: list[tuple[Found, _Entry]] = []
         self._entries: list[tuple[int, _Entry]] = []
-        self._revised: list[tuple[Any, ...]] = []
-        self._gone: list[tuple[Any, ...]] = []
-        self._returned: list[int] = []
-        self._raised: list[int] = []
+        # By the names of the columns that they set. Each row starts with its flag's id.
+        self._updates: dict[tuple[str, ...], list[bulk.Row]] = defaultdict(list)
 
-        differing, unwanted = self._compare_digests(connection)
+        differing, unwanted = self._compare_digests(present)
         subjects = {flag.found.subject for flag in differing}
         candidates = flags.stored(connection, unwanted.tolist())
         candidates += flags.absent_about(connection, swept.part_type_id, subjects)
-        stored = {_key(flag): flag for flag in candidates}
+        stored = {key_of(flag): flag for flag in candidates}
         # A flag may turn into its twin kind, but only after each has had its own pick.
         matches = [stored.pop(flag.key, None) for flag in differing]
         for flag, before in zip(differing, matches, strict=True):
@@ -93,26 +97,24 @@ class FlagChanges:
         """Returns the events, and the part type's live flags as records of LIVE_FLAG."""
         at, swept = now(), self._swept
         new_ids = flags.insert(connection, swept.part_type_id, at, [new[0] for new in self._new])
-        flags.update(connection, ("status", "decision", "present", *Found._fields), self._revised)
-        flags.update(connection, ("status", "decision", "present"), self._gone)
-        flags.update(connection, ("returned",), [(id_, True) for id_ in self._returned])
-        flags.update(connection, ("raised_at",), [(id_, at) for id_ in self._raised])
+        for columns, rows in self._updates.items():
+            dated = [(*row, at) for row in rows] if columns[-1] == "raised_at" else rows
+            flags.update(connection, columns, dated)
         live, entries = list(self._live), list(self._entries)
         for flag_id, (found, entry) in zip(new_ids, self._new, strict=True):
             live.append((flag_id, found.component_id or 0, found.priority))
             entries.append((flag_id, entry))
         head = (at, SWEEP_ACTOR, swept.sweep_id)
-        events = [Event._make((flag_id, *head, *entry)) for flag_id, entry in entries]
+        events = bulk.named(Event, [(flag_id, *head, *entry) for flag_id, entry in entries])
         flags.add_events(connection, events)
         return events, np.concatenate([*self._untouched, np.array(live, LIVE_FLAG)])
 
-    def _compare_digests(self, connection: Connection) -> tuple[list[_Differing], Ints]:
+    def _compare_digests(self, present: Records) -> tuple[list[_Differing], Ints]:
         """Most flags are stored just as they are wanted, which their digests alone can show.
 
         Returns the other wanted flags, and the ids of the other flags that stood until now.
         """
-        present = flags.present(connection, self._swept.part_type_id)
-        present = present[np.argsort(present["digest"])]
+        present = present.take(np.argsort(present["digest"]))
         is_wanted = np.zeros(len(present), dtype=np.bool_)
         differing: list[_Differing] = []
         for wanted in self._swept.verdict.flags:
@@ -120,7 +122,7 @@ class FlagChanges:
             same = at < len(present)
             same[same] = present["digest"][at[same]] == wanted.digest[same]
             is_wanted[at[same]] = True
-            self._keep(wanted, np.flatnonzero(same), present[at[same]])
+            self._keep(wanted, np.flatnonzero(same), present.take(at[same]))
             places = np.flatnonzero(~same)
             horizons = wanted.findings["horizon"][places].tolist()
             for found, horizon in zip(wanted.rows(places), horizons, strict=True):
@@ -142,17 +144,19 @@ class FlagChanges:
         """Its condition holds, otherwise than before or after an absence."""
         found = flag.found
         step = next_step(before, found, flag.horizon)
-        self._revised.append((before.id, step.status, step.decision, True, *found))
+        columns: tuple[str, ...] = _REVISED
+        row: bulk.Row = (before.id, step.status, step.decision, True, *found)
+        if not before.present:
+            columns, row = (*columns, "returned"), (*row, True)
+        if step.event in ("reopened", "escalated") and step.status == "open":
+            columns = (*columns, "raised_at")
+        self._updates[columns].append(row)
         if step.status in LIVE_STATUSES:
             self._live.append((before.id, found.component_id or 0, found.priority))
-        if not before.present:
-            self._returned.append(before.id)
         if step.event is not None:
             evidence = self._evidence.of(found)
             entry = _Entry(step.event, step.status, found.severity, step.reason, evidence)
             self._entries.append((before.id, entry))
-        if step.event in ("reopened", "escalated") and step.status == "open":
-            self._raised.append(before.id)
 
     def _retire(self, connection: Connection, unfound: list[Stored]) -> None:
         """Flags that the verdict does not hold: gone, unless they could not be judged."""
@@ -175,7 +179,8 @@ class FlagChanges:
                 self._entries.append((flag.id, _Entry("cleared", "cleared", flag.severity)))
             # A decision was about the old value, so it ends with it.
             decision = None if flag.id in replaced else flag.decision
-            self._gone.append((flag.id, "cleared" if is_live else flag.status, decision, False))
+            status = "cleared" if is_live else flag.status
+            self._updates[_GONE].append((flag.id, status, decision, False))
 
     def _is_unjudged(self, flag: Stored) -> bool:
         kind = KINDS[flag.kind]
@@ -187,5 +192,9 @@ class FlagChanges:
         return has_no_band and kind.outlasts_band(flag.subject, self._swept.rules[flag.series_id])
 
 
-def _key(flag: Stored) -> flags.Key:
+def present_flags(connection: Connection, part_type_id: int) -> Records:
+    return flags.present(connection, part_type_id, _ON_MEASUREMENTS)
+
+
+def key_of(flag: Stored) -> flags.Key:
     return flag.kind, flag.series_id if KINDS[flag.kind].per_series else None, flag.subject

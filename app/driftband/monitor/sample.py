@@ -10,7 +10,7 @@ import numpy as np
 from driftband.rules.fields import Rule
 from driftband.stats.bands.build import BAND_KINDS, SIDES
 from driftband.stats.bands.scales import LINEAR, SCALES, can_take, from_scale, to_scale
-from driftband.stats.core.arrays import Bools, Floats, Ints
+from driftband.stats.core.arrays import Bools, Floats, Ints, ranges, read_only
 from driftband.stats.core.batch import SeriesBatch
 from driftband.store.measurements import first_id
 from driftband.store.packed import Records
@@ -40,13 +40,16 @@ class Chunk:
 
     def take(self, places: Ints) -> "Chunk":
         """The series at these places, which are in ascending order."""
+        if len(places) == len(self):
+            return self
         starts, counts = self.offsets[places], np.diff(self.offsets)[places]
         offsets = np.concatenate([[0], np.cumsum(counts)])
         if len(places) and places[-1] - places[0] == len(places) - 1:
             points = self.points[starts[0] : starts[0] + offsets[-1]]
         else:
-            points = self.points[np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], counts)]
-        ids, rules = [self.series_ids[at] for at in places], [self.rules[at] for at in places]
+            points = self.points.take(ranges(starts, counts))
+        chosen = places.tolist()
+        ids, rules = [self.series_ids[at] for at in chosen], [self.rules[at] for at in chosen]
         return Chunk(ids, rules, points, offsets, self.sticky)
 
 
@@ -58,8 +61,9 @@ class Points:
         self._chunk, self._chosen = chunk, chosen
         self.records, offsets = chunk.points, chunk.offsets
         if chosen is not None:
-            self.records, offsets = self.records[chosen], np.searchsorted(chosen, offsets)
-        self.batch = SeriesBatch(self.records["age"].copy(), self.records["value"].copy(), offsets)
+            self.records, offsets = self.records.take(chosen), np.searchsorted(chosen, offsets)
+        ages, values = (read_only(self.records[name].copy()) for name in ("age", "value"))
+        self.batch = SeriesBatch(ages, values, offsets)
         self.components = self.records["component_id"].astype(np.int64)
 
     def measurement_ids(self, points: Ints) -> Ints:
@@ -76,9 +80,11 @@ class Sample:
     def __init__(self, chunk: Chunk) -> None:
         self.chunk = chunk
         self.rules = chunk.rules
-        places = {rule: place for place, rule in enumerate(dict.fromkeys(chunk.rules))}
-        self._distinct_rules = list(places)
-        self._rule_of_series = np.array([places[rule] for rule in chunk.rules], dtype=np.int64)
+        # Series that have no rule of their own share one object.
+        _, first, self._rule_of_series = np.unique(
+            list(map(id, chunk.rules)), return_index=True, return_inverse=True
+        )
+        self._distinct_rules = [chunk.rules[at] for at in first.tolist()]
 
     def __len__(self) -> int:
         return len(self.chunk)
@@ -147,7 +153,8 @@ class Sample:
             return plain
         series = plain.series_of_point
         ages = to_scale(self.age_scale[series], plain.ages)
-        return SeriesBatch(ages, to_scale(self.scale[series], plain.values), plain.offsets)
+        values = to_scale(self.scale[series], plain.values)
+        return SeriesBatch(read_only(ages), read_only(values), plain.offsets)
 
     @property
     def components(self) -> Ints:

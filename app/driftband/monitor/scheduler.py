@@ -33,6 +33,8 @@ class Scheduler:
 
     def __init__(self, database: Database, settings: Settings) -> None:
         self.leading = False
+        self.ended = 0
+        """It rises whenever this process comes to the end of a run."""
         self._database = database
         self._settings = settings
         self._lock = ProcessLock(database, "scheduler")
@@ -123,6 +125,7 @@ class Scheduler:
                     log.error("A run was cut short: %s", error.message)
             except Exception:
                 log.exception("A run could not be carried out")
+            self.ended += 1
 
     def _run_in(self, worker: Worker) -> None:
         """One run to a call, so that the time limit is each run's own."""

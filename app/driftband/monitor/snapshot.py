@@ -10,21 +10,19 @@ from sqlalchemy import Connection
 
 from driftband.ingest.ages import installed_start, measured_start
 from driftband.inputs.units import CALENDAR_DAYS
-from driftband.monitor.analyses import ANALYSES, KINDS
-from driftband.monitor.kinds import Subject
+from driftband.monitor.analyses import ANALYSES
+from driftband.monitor.reconcile import key_of, present_flags
 from driftband.monitor.sample import Chunk, Points
 from driftband.rules.book import RuleBook
 from driftband.rules.fields import Rule
 from driftband.store import arrays, components, events, flags, fleet, memories, results
-from driftband.store.arrays import Extent
-from driftband.store.components import Known
+from driftband.store.components import Roster
 from driftband.store.database import Database
 from driftband.store.events import Measured
 from driftband.store.fleet import PartType
 from driftband.store.memories import Memory
+from driftband.store.packed import Records
 from driftband.store.results import SeriesState
-
-_ON_MEASUREMENTS = [name for name, kind in KINDS.items() if kind.subject is Subject.MEASUREMENT]
 
 
 @dataclass(frozen=True)
@@ -35,10 +33,12 @@ class Snapshot:
     states: list[SeriesState]
     rule: Rule
     chunk: Chunk
-    components: Mapping[int, Known]
+    components: Roster
     lots: Mapping[int, str]
     starts: Mapping[int, datetime]
     """By component id, the date at which its age was 0, where that is known."""
+    present: Records
+    """The flags whose condition held at the last sweep; see `store.flags.present`."""
     held: Mapping[flags.Key, str]
     memories: Mapping[str, Memory]
     inputs: Mapping[str, Any]
@@ -52,9 +52,10 @@ def read_snapshot(database: Database, name: str) -> Snapshot | None:
             return None
         states = results.states(connection, part_type.id)
         book = RuleBook.load(connection, part_type.id)
-        found = arrays.read(connection, [Extent(s.id, s.size, s.edits) for s in states])
-        held = flags.held(connection, part_type.id, _ON_MEASUREMENTS)
-        sticky = np.array([flag.subject for flag in held if flag.is_sticky], dtype=np.int64)
+        found = arrays.read(connection, [state[:3] for state in states])
+        present = present_flags(connection, part_type.id)
+        held = flags.stored(connection, present["id"][~present["is_routine"]].tolist())
+        sticky = present["sticky"][present["sticky"] != 0]
         rules = [book.of(state.metric) for state in states]
         chunk = Chunk([state.id for state in states], rules, found.points, found.offsets, sticky)
         snapshot = Snapshot(
@@ -62,13 +63,11 @@ def read_snapshot(database: Database, name: str) -> Snapshot | None:
             states,
             book.whole,
             chunk,
-            components.known(connection, part_type.id),
+            components.roster(connection, part_type.id),
             _lots(connection, chunk),
             _starts(connection, part_type.id, chunk, book.age_unit),
-            {
-                (kind, series_id if KINDS[kind].per_series else None, subject): severity
-                for kind, series_id, subject, severity, _ in held
-            },
+            present,
+            {key_of(flag): flag.severity for flag in held},
             memories.of_part_type(connection, part_type.id),
             {analysis.name: analysis.read(connection, part_type.id) for analysis in ANALYSES},
         )

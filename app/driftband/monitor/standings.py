@@ -1,16 +1,16 @@
 """What a part type's flags and forecasts add up to, for each component and in all."""
 
-import math
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection
 
-from driftband.monitor.kinds import Tier
+from driftband.monitor.columns import named, optional, without
+from driftband.monitor.kinds import SEVERITIES, Tier
+from driftband.stats.core.arrays import Floats, Ints
 from driftband.store import components, flags, fleet
-from driftband.store.components import Known, Standing
+from driftband.store.components import Roster, Standings
 from driftband.store.flags import WATCH_PRIORITY
 from driftband.store.forecasts import StoredForecast
 from driftband.store.packed import Records
@@ -23,105 +23,102 @@ _STEP_OF_RANK = 1e-9
 
 
 class Judged(NamedTuple):
-    """What a sweep found of one component. It stays as it is until the next sweep."""
+    """What a sweep found of each component of a roster. It stays as it is until the next sweep.
 
-    q_value: float | None
-    rank: int | None
-    lot: str | None
-    time_left: float | None
-    urgency: float | None
+    A number that a component does not have is NaN.
+    """
+
+    q_value: Floats
+    rank: Floats
+    time_left: Floats
+    urgency: Floats
+    lot: Sequence[str | None]
 
 
 def judge_components(
-    known: Mapping[int, Known],
+    roster: Roster,
     q_values: Mapping[int, float],
     ranked: Sequence[int],
     lots: Mapping[int, str],
     forecasts: Iterable[StoredForecast],
-) -> dict[int, Judged]:
+) -> Judged:
     """Components that the ranking has no evidence of come last, in the order of their arrival."""
-    listed = [id_ for id_ in dict.fromkeys([*ranked, *sorted(known)]) if not known[id_].hidden]
-    ranks = {id_: rank for rank, id_ in enumerate(listed, 1)}
+    # One more place at the end takes the values of any component that has just been merged away.
+    q_value, order, rank, time_left, urgency = np.full((5, len(roster.ids) + 1), np.nan)
+    q_value[roster.places(q_values)] = list(q_values.values())
+    order[roster.places(ranked)] = np.arange(len(ranked))
+    listed = np.flatnonzero(~roster.hidden)
+    rank[listed[np.argsort(order[listed], kind="stable")]] = np.arange(1, len(listed) + 1)
     soonest: dict[int, tuple[float, float]] = {}
     for forecast in forecasts:
         if (left := forecast.time_left) is not None:
             own = left, left / max(forecast.warning_time, 1e-200)
             soonest[forecast.component_id] = min(own, soonest.get(forecast.component_id, own))
-    return {
-        id_: Judged(
-            q_values.get(id_), ranks.get(id_), lots.get(id_), *soonest.get(id_, (None,) * 2)
-        )
-        for id_ in known
-    }
+    if soonest:
+        places = roster.places(soonest)
+        time_left[places], urgency[places] = zip(*soonest.values(), strict=True)
+    lot = list(map(lots.get, roster.ids.tolist()))
+    return Judged(q_value[:-1], rank[:-1], time_left[:-1], urgency[:-1], lot)
 
 
 def refresh_standings(connection: Connection, part_type_id: int) -> None:
     """After a review, or a change of a component's state. The caller has locked the part type."""
-    flags.count_review(connection, part_type_id)
-    update_standings(connection, part_type_id, flags.live(connection, part_type_id), {})
+    fleet.count_review(connection, part_type_id)
+    roster = components.roster(connection, part_type_id)
+    old = roster.standings
+    numbers = np.array([old.q_value, old.rank, old.time_left, old.urgency], np.float64)
+    judged = Judged._make([*numbers, old.lot])
+    totals = update_standings(connection, roster, flags.live(connection, part_type_id), judged)
+    fleet.update_part_type(connection, part_type_id, **totals)
 
 
 def update_standings(
-    connection: Connection, part_type_id: int, live: Records, judged: Mapping[int, Judged]
-) -> list[int]:
-    """`live` is all the part type's flags that count. A component not in `judged` keeps its fields.
+    connection: Connection, roster: Roster, live: Records, judged: Judged
+) -> dict[str, Any]:
+    """`live` is all the part type's flags that count. Returns the part type's totals, to be stored.
 
-    Returns the components that are out of service. They need nobody's attention, so their flags do
-    not count and they have no time left.
+    Components that are out of service need nobody's attention, so their flags do not count and they
+    have no time left.
     """
-    stored = components.standings(connection, part_type_id)
-    out_of_service = [old.id for old, in_service in stored if not in_service]
-    live = live[~np.isin(live["component_id"], out_of_service)]
-    tallies = _tallies(live)
-    changed = []
-    by_component: Counter[str | None] = Counter()
-    for old, in_service in stored:
-        found = judged.get(old.id) or Judged._make(getattr(old, name) for name in Judged._fields)
-        if not in_service:
-            found = found._replace(time_left=None, urgency=None)
-        new = _standing(old.id, found, tallies.get(old.id))
-        by_component[new.severity] += 1
-        if new != old:
-            changed.append(new)
-    components.save(connection, changed)
-
-    critical = int(np.count_nonzero(live["priority"] < WATCH_PRIORITY))
-    fleet.update_part_type(
-        connection,
-        part_type_id,
-        critical_components=by_component["critical"],
-        watch_components=by_component["watch"],
-        critical_flags=critical,
-        watch_flags=len(live) - critical,
+    live = live[~np.isin(live["component_id"], roster.ids[~roster.in_service])]
+    count, critical, worst_id, worst_priority = _tallies(roster, live)
+    level = np.sign(count) + np.sign(critical)
+    group = np.array([_UNFLAGGED, _WATCH, _CRITICAL])[level]
+    group[np.floor(worst_priority) == Tier.BEYOND_LIMIT] = _BEYOND_LIMIT
+    q_value = np.fmax(np.fmin(judged.q_value, 1), _SMALLEST_Q)
+    rank = np.nan_to_num(judged.rank).astype(np.int64)
+    place = np.log10(q_value / _SMALLEST_Q) + _STEP_OF_RANK * rank
+    standings = Standings(
+        severity=named((None, *SEVERITIES), level),
+        open_flags=count.tolist(),
+        critical_flags=critical.tolist(),
+        worst_flag_id=without(worst_id, count == 0),
+        priority=(group + place).tolist(),
+        q_value=optional(judged.q_value),
+        rank=without(rank, rank == 0),
+        lot=judged.lot,
+        time_left=optional(np.where(roster.in_service, judged.time_left, np.nan)),
+        urgency=optional(np.where(roster.in_service, judged.urgency, np.nan)),
     )
-    return out_of_service
+    components.save(connection, roster, standings)
+    critical_flags = int(np.count_nonzero(live["priority"] < WATCH_PRIORITY))
+    return {
+        "critical_components": standings.severity.count("critical"),
+        "watch_components": standings.severity.count("watch"),
+        "critical_flags": critical_flags,
+        "watch_flags": len(live) - critical_flags,
+    }
 
 
-class _Tally(NamedTuple):
-    flags: int
-    critical: int
-    worst_id: int
-    worst_priority: float
-
-
-def _tallies(live: Records) -> dict[int, _Tally]:
-    """By the id of the component."""
-    live = live[np.lexsort((live["id"], live["priority"], live["component_id"]))]
-    ids, first, counts = np.unique(live["component_id"], return_index=True, return_counts=True)
-    critical = np.add.reduceat((live["priority"] < WATCH_PRIORITY).astype(np.int64), first)
-    columns = (counts, critical, live["id"][first], live["priority"][first])
-    tallies = map(_Tally, *(column.tolist() for column in columns))
-    return dict(zip(ids.tolist(), tallies, strict=True))
-
-
-def _standing(component_id: int, found: Judged, tally: _Tally | None) -> Standing:
-    q_value = max(1 if found.q_value is None else found.q_value, _SMALLEST_Q)
-    place = math.log10(q_value / _SMALLEST_Q) + _STEP_OF_RANK * (found.rank or 0)
-    if tally is None:
-        return Standing(component_id, None, 0, 0, None, _UNFLAGGED + place, *found)
-    severity, group = ("critical", _CRITICAL) if tally.critical else ("watch", _WATCH)
-    if int(tally.worst_priority) == Tier.BEYOND_LIMIT:
-        group = _BEYOND_LIMIT
-    return Standing(
-        component_id, severity, tally.flags, tally.critical, tally.worst_id, group + place, *found
-    )
+def _tallies(roster: Roster, live: Records) -> tuple[Ints, Ints, Ints, Floats]:
+    """For each component: its flags, its critical ones, and the id and priority of its worst."""
+    # The flags that are on no component go to one more place, at the end.
+    size = len(roster.ids) + 1
+    owner, priority = roster.places(live["component_id"]) % size, live["priority"]
+    worst_priority, worst_id = np.full(size, np.inf), np.full(size, np.iinfo(np.int64).max)
+    np.minimum.at(worst_priority, owner, priority)
+    is_worst = priority == worst_priority[owner]
+    np.minimum.at(worst_id, owner[is_worst], live["id"][is_worst])
+    count = np.bincount(owner, minlength=size)
+    critical = np.bincount(owner[priority < WATCH_PRIORITY], minlength=size)
+    return count[:-1], critical[:-1], worst_id[:-1], worst_priority[:-1]

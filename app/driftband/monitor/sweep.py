@@ -1,9 +1,10 @@
 """The sweep: for each part type that changed, read it, assess it, judge it and commit it whole."""
 
 import logging
+import math
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
@@ -17,8 +18,8 @@ from driftband.logs import configure_logging
 from driftband.monitor.analyses.base import WholePartType
 from driftband.monitor.assess import FAILED
 from driftband.monitor.commit import storing_verdict
-from driftband.monitor.compute import Compute, InThread
-from driftband.monitor.crew import helped, helper_count, taken_from
+from driftband.monitor.compute import Compute, Here, Outcome
+from driftband.monitor.crew import crew_for, taken_from
 from driftband.monitor.findings import ANALYSIS_VERSION
 from driftband.monitor.snapshot import Snapshot, read_snapshot
 from driftband.monitor.verdict import Verdict, judge
@@ -32,7 +33,8 @@ from driftband.store.results import Result
 from driftband.store.tables.base import now
 
 CHUNK_POINTS = 100_000
-CHUNK_SERIES = 2_000
+# A shorter series costs about as much as one of this many points.
+_LEAST_WORK = 50
 
 log = logging.getLogger(__name__)
 
@@ -42,8 +44,9 @@ class _Job:
     """One part type on its way through a sweep."""
 
     snapshot: Snapshot
-    outcomes: list[Callable[[], list[Result]]]
-    """One for each chunk of its stale series."""
+    chunk_count: int
+    outcome: Outcome
+    """The results of its stale series."""
 
 
 class _Share(NamedTuple):
@@ -78,18 +81,14 @@ class Sweep:
         with self._database.read() as connection:
             queue = deque(fleet.part_types_to_sweep(connection, self._stamp, self._full))
         url = self._database.url.render_as_string(hide_password=False)
-        prepare = partial(_prepare_helper, self._settings)
         work = partial(_sweep_in_helper, url, self._settings, self._id, self._full)
-        helpers: list[tuple[str, _Share | Exception]] = []
-
-        def collect(name: str, share: _Share | Exception) -> None:
-            helpers.append((name, share))
-            if isinstance(share, Unavailable):
-                queue.clear()
-
-        with helped(helper_count(self._settings), queue, prepare, work, collect):
+        crew = crew_for(self._settings, partial(_prepare_helper, self._settings))
+        if crew.size and len(queue) == 1:
+            # With no other part type to take, the helpers take chunks of this one.
+            self._compute = Here(crew)
+        with crew.helping(queue, work) as helped:
             self.sweep_each(taken_from(queue))
-        for name, share in helpers:
+        for name, share in helped:
             with self._set_aside_on_error(name):
                 if isinstance(share, Exception):
                     raise share
@@ -106,7 +105,7 @@ class Sweep:
                     snapshot = read_snapshot(self._database, name)
                 if snapshot is not None:
                     waiting.append(self._start(snapshot))
-            while sum(len(job.outcomes) or 1 for job in waiting) > self._compute.lookahead:
+            while sum(job.chunk_count or 1 for job in waiting) > self._compute.lookahead:
                 self._finish(waiting.popleft())
         while waiting:
             self._finish(waiting.popleft())
@@ -114,19 +113,21 @@ class Sweep:
     def _start(self, snapshot: Snapshot) -> _Job:
         part_type = snapshot.part_type
         every = self._full or part_type.swept_with != self._stamp
-        stale = [
-            (place, state.size)
-            for place, state in enumerate(snapshot.states)
-            if every or state.version > part_type.swept_version or state.fingerprint is None
-        ]
-        chunks = map(snapshot.chunk.take, _in_chunks(stale))
-        return _Job(snapshot, list(map(self._compute.submit, chunks)))
+        stale = np.flatnonzero(
+            [
+                every or state.version > part_type.swept_version or state.fingerprint is None
+                for state in snapshot.states
+            ]
+        )
+        sizes = np.diff(snapshot.chunk.offsets)[stale]
+        chunks = list(map(snapshot.chunk.take, _in_chunks(stale, sizes)))
+        return _Job(snapshot, len(chunks), self._compute.submit(chunks))
 
     def _finish(self, job: _Job) -> None:
         snapshot = job.snapshot
         with self._set_aside_on_error(snapshot.part_type.name):
             with self._timed("compute"):
-                fresh = [result for outcome in job.outcomes for result in outcome()]
+                fresh = job.outcome()
                 verdict = judge(self._whole(snapshot, fresh), self._settings.critical_q)
             with self._timed("write"):
                 events = self._commit(snapshot, verdict)
@@ -158,7 +159,7 @@ class Sweep:
         pairs = zip(snapshot.states, verdict.results, strict=True)
         listed = [result for state, result in pairs if state.size > state.undone]
         storing = storing_verdict(self._database, self._settings, snapshot, verdict, self._id)
-        with storing as (connection, events):
+        with storing as (connection, events, totals):
             fleet.update_part_type(
                 connection,
                 snapshot.part_type.id,
@@ -167,6 +168,7 @@ class Sweep:
                 swept_at=now(),
                 series_by_status=Counter([result.status for result in listed]),
                 series_by_warning=_count_misfits(listed),
+                **totals,
             )
         return events
 
@@ -188,17 +190,14 @@ class Sweep:
         self.totals[f"{step}_seconds"] += time.perf_counter() - start
 
 
-def _in_chunks(sizes: Sequence[tuple[int, int]]) -> list[Ints]:
-    """Group series, each given as its place and its size, into chunks of places."""
-    chunks: list[list[int]] = []
-    points = 0
-    for place, size in sizes:
-        if not chunks or points + size > CHUNK_POINTS or len(chunks[-1]) == CHUNK_SERIES:
-            chunks.append([])
-            points = 0
-        chunks[-1].append(place)
-        points += size
-    return [np.array(places, dtype=np.int64) for places in chunks]
+def _in_chunks(places: Ints, sizes: Ints) -> list[Ints]:
+    """Cut series into chunks of about equal work."""
+    if not len(places):
+        return []
+    work = np.maximum(sizes, _LEAST_WORK)
+    total = int(work.sum())
+    chunk_of = (work.cumsum() - work) * math.ceil(total / CHUNK_POINTS) // total
+    return np.split(places, np.flatnonzero(np.diff(chunk_of)) + 1)
 
 
 def _count_misfits(every: Sequence[Result]) -> dict[str, int]:
@@ -215,7 +214,7 @@ def _prepare_helper(settings: Settings) -> None:
 
 
 def _sweep_in_helper(url: str, settings: Settings, sweep_id: int, full: bool, name: str) -> _Share:
-    sweep = Sweep(database_of_process(url), settings, InThread(), sweep_id, full)
+    sweep = Sweep(database_of_process(url), settings, Here(), sweep_id, full)
     sweep.sweep_each([name])
     return _Share(sweep.totals, sweep.errors)
 

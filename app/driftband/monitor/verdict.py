@@ -15,6 +15,7 @@ from driftband.monitor.columns import SIDE_NAMES, named, optional, without
 from driftband.monitor.findings import BAND_NUMBERS, FINDING
 from driftband.monitor.kinds import SEVERITIES, Subject
 from driftband.stats.core.arrays import Floats, Ints
+from driftband.store import bulk
 from driftband.store.flags import Found
 from driftband.store.memories import Memory
 from driftband.store.packed import Records
@@ -48,7 +49,7 @@ class Wanted:
     def rows(self, places: Ints) -> list[Found]:
         if not len(places):
             return []
-        found, series_ids = self.findings[places], self.series_ids[places]
+        found, series_ids = self.findings.take(places), self.series_ids[places]
         # Positive where the finding lies on the side of degradation, or of the trend.
         toward = found["side"] * found["worse"]
         nothing = [None] * len(places)
@@ -67,7 +68,7 @@ class Wanted:
             [self.details[place] for place in places.tolist()] if self.details else nothing,
             self.digest[places].tolist(),
         )
-        return list(map(Found._make, zip(*columns, strict=True)))
+        return bulk.named(Found, zip(*columns, strict=True))
 
     def _digest(self) -> Ints:
         """A hash of everything that a flag's row must follow. The priority implies the severity."""

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import chain, pairwise
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 import polars as pl
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from driftband.stats.core.arrays import Floats, Ints
+from driftband.stats.core.arrays import Ints, ranges
 from driftband.store import bulk
 from driftband.store.measurements import first_id
 from driftband.store.packed import Layout, Records
@@ -49,12 +49,8 @@ _ROWS_AT_ONCE = 100_000
 _WORTH_PACKING = 16
 
 
-class Extent(NamedTuple):
-    """A series as it stood at one moment."""
-
-    id: int
-    size: int
-    edits: int
+Extent = tuple[int, int, int]
+"""A series as it stood at one moment: its id, size and number of edits."""
 
 
 @dataclass(frozen=True)
@@ -69,19 +65,23 @@ class SeriesArrays:
 def extent_of(connection: Connection, series_id: int) -> Extent | None:
     query = sa.select(series.c.id, series.c.size, series.c.edits).where(series.c.id == series_id)
     row = connection.execute(query).first()
-    return Extent(*row) if row else None
+    return (row.id, row.size, row.edits) if row else None
 
 
 def read(connection: Connection, extents: Sequence[Extent]) -> SeriesArrays:
     """An edit made after the extents were read may show; it has left its series stale."""
-    ids, sizes, edits = np.array(extents, dtype=np.int64).reshape(-1, 3).T
-    query = sa.select(series_arrays.c.series_id, series_arrays.c.edits, series_arrays.c.points)
-    query = query.where(bulk.among(connection, series_arrays.c.series_id, ids.tolist()))
-    copies = {row[:2]: POINT.payload(row[2]) for row in bulk.fetch(connection, query)}
+    ids, sizes, edits = np.fromiter(chain.from_iterable(extents), np.int64).reshape(-1, 3).T
+    stored = bulk.fetch(connection, _copies(bulk.is_sqlite(connection)), **_runs(connection, ids))
+    copies = {row[0]: row for row in stored}
     width = POINT.dtype.itemsize
-    heads = [copies.get((id_, edit), b"")[: size * width] for id_, size, edit in extents]
+    heads = [
+        POINT.payload(copy[2])[: size * width]
+        if (copy := copies.get(id_)) and copy[1] == edit
+        else b""
+        for id_, size, edit in extents
+    ]
     lacking = sizes - np.fromiter(map(len, heads), np.int64, len(heads)) // width
-    rows = memoryview(_read_rows(connection, first_id(ids) + sizes - lacking, lacking))
+    rows = _read_rows(connection, first_id(ids) + sizes - lacking, lacking)
     tails = [rows[start:end] for start, end in pairwise([0, *(width * lacking.cumsum()).tolist()])]
     repacked: list[bulk.Row] = [
         (int(ids[at]), int(edits[at]), int(sizes[at]), b"".join((POINT.tag, heads[at], tails[at])))
@@ -123,47 +123,56 @@ def save_copies(connection: Connection, repacked: Sequence[bulk.Row]) -> None:
 
 def _read_rows(connection: Connection, firsts: Ints, counts: Ints) -> bytes:
     """So many measurements from each of these ids on, in that order."""
-    ids = np.arange(counts.sum()) + np.repeat(firsts - (counts.cumsum() - counts), counts)
-    points = np.empty(len(ids), POINT.dtype)
+    ids = ranges(firsts, counts)
+    pieces = []
     for start in range(0, len(ids), _ROWS_AT_ONCE):
         wanted = ids[start : start + _ROWS_AT_ONCE]
-        rows = bulk.fetch(connection, _select_runs(connection, wanted))
-        # Doubles hold both whole numbers exactly, and one type is the quickest to convert.
-        found = np.fromiter(chain.from_iterable(rows), np.float64, 4 * len(rows)).reshape(-1, 4)
-        found = found[np.argsort(found[:, 0], kind="stable")]
-        order = np.argsort(wanted, kind="stable")
-        if not np.array_equal(found[:, 0], wanted[order]):
+        found = _rows(bulk.is_sqlite(connection)).fetch(connection, **_runs(connection, wanted))
+        if len(found) != len(wanted):
             raise LookupError("Measurements are missing: the table was changed from outside.")
-        points[start + order] = _as_points(found)
-    return points.tobytes()
+        order = np.argsort(found["id"], kind="stable")
+        found = found.take(order[np.searchsorted(found["id"][order], wanted)])
+        pieces.append(_as_points(found).tobytes())
+    return b"".join(pieces)
 
 
-def _as_points(rows: Floats) -> Records:
-    _, age, value, packed = rows.T
-    whole = packed.astype(np.int64)
-    bits = {name: whole & (1 << at) > 0 for at, name in enumerate(_BITS)}
+def _as_points(rows: Records) -> Records:
+    bits = {name: rows["packed"] & (1 << at) > 0 for at, name in enumerate(_BITS)}
     bound = bits.pop("above").astype(np.int8) - bits.pop("below")
-    component_id = whole >> len(_BITS)
     return POINT.new(
-        len(rows), age=age, value=value, component_id=component_id, bound=bound, **bits
+        len(rows),
+        age=rows["age"],
+        value=rows["value"],
+        component_id=rows["packed"] >> len(_BITS),
+        bound=bound,
+        **bits,
     )
 
 
-def _select_runs(connection: Connection, ids: Ints) -> sa.Executable:
-    """Ask for each run of consecutive ids as one range, which costs a single index descent."""
-    starts = np.flatnonzero(np.diff(ids, prepend=-1) != 1)
-    lasts = np.append(starts[1:], len(ids)) - 1
-    run = bulk.paired(connection, ids[starts].tolist(), ids[lasts].tolist())
-    return (
-        sa.select(
-            measurements.c.id, measurements.c.age, measurements.c.value, _component_and_bits()
-        )
-        .select_from(run)
-        .join(measurements, measurements.c.id.between(run.c.first, run.c.second))
-    )
+def _runs(connection: Connection, ids: Ints) -> dict[str, str]:
+    """Each run of consecutive ids as its first and last, which costs a single index descent."""
+    starts, lasts = np.diff(ids, prepend=-1) != 1, np.diff(ids, append=-1) != 1
+    return bulk.pairs_given(connection, ids[starts].tolist(), ids[lasts].tolist())
+
+
+def _in_runs(for_sqlite: bool, key: sa.Column[int], *columns: Any) -> sa.Select[Any]:
+    """The rows whose key lies in one of the `_runs` that the query is given."""
+    run = bulk.pairs_table(for_sqlite)
+    in_run = key.between(run.c.first, run.c.second)
+    return sa.select(key, *columns).select_from(run).join(key.table, in_run)
 
 
 @cache
+def _copies(for_sqlite: bool) -> sa.Select[Any]:
+    return _in_runs(for_sqlite, *series_arrays.c["series_id", "edits", "points"])
+
+
+@cache
+def _rows(for_sqlite: bool) -> bulk.Numbers:
+    packed = _component_and_bits().label("packed")
+    return bulk.Numbers(_in_runs(for_sqlite, *measurements.c["id", "age", "value"], packed))
+
+
 def _component_and_bits() -> sa.ColumnElement[int]:
     terms = [
         sa.case((holds, sa.literal_column(str(1 << at))), else_=sa.literal_column("0"))

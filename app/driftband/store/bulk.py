@@ -2,23 +2,30 @@
 
 import io
 import json
-from collections.abc import Iterable, Sequence
-from functools import lru_cache
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache, lru_cache, partial
 from itertools import chain, islice
-from typing import Any
+from typing import Any, TypeVar
 
+import numpy as np
 import polars as pl
 import sqlalchemy as sa
+from pydantic_core import to_json
 from sqlalchemy import Connection, Table
 from sqlalchemy.dialects import postgresql
 
+from driftband.store.packed import Records
 from driftband.store.tables.base import UtcTime
 
 Row = tuple[Any, ...]
+Named = TypeVar("Named", bound=Row)
 
 SQLITE_TIME = "%Y-%m-%d %H:%M:%S%.6f"
+_POSTGRESQL = sa.make_url("postgresql+psycopg://").get_dialect()()
 _MANY_ROWS = 1000
 _ROWS_A_STATEMENT = 50
+# PostgreSQL's binary form of an array with one dimension has a header of five 32-bit numbers.
+_ARRAY_HEADER_BYTES = 20
 
 
 def is_sqlite(connection: Connection) -> bool:
@@ -27,14 +34,30 @@ def is_sqlite(connection: Connection) -> bool:
 
 def paired(connection: Connection, first: list[int], second: list[int]) -> sa.FromClause:
     """Two lists of equal length as a table with the columns `first` and `second`."""
-    if is_sqlite(connection):
-        # An object's keys may repeat, and json_each gives every one.
-        text = "{" + ",".join(map('"{}":{}'.format, first, second)) + "}"
-        each = sa.func.json_each(text).table_valued("key", "value")
+    return pairs_table(is_sqlite(connection), pairs_given(connection, first, second))
+
+
+def pairs_table(for_sqlite: bool, given: Mapping[str, str] | None = None) -> sa.FromClause:
+    """As `paired`, for a statement that is built once and run with the values of `pairs_given`."""
+
+    def text(name: str) -> sa.BindParameter[str]:
+        if given is None:
+            return sa.bindparam(name, type_=_Untyped())
+        return sa.literal(given[name], _Untyped())
+
+    if for_sqlite:
+        each = sa.func.json_each(text("pairs")).table_valued("key", "value")
         key = sa.cast(each.c.key, sa.Integer)
         return sa.select(key.label("first"), each.c.value.label("second")).subquery()
-    both = sa.func.unnest(_array(first, sa.BigInteger()), _array(second, sa.BigInteger()))
-    return both.table_valued("first", "second").render_derived()
+    arrays = (sa.cast(text(name), postgresql.ARRAY(sa.BigInteger)) for name in ("first", "second"))
+    return sa.func.unnest(*arrays).table_valued("first", "second").render_derived()
+
+
+def pairs_given(connection: Connection, first: list[int], second: list[int]) -> dict[str, str]:
+    if is_sqlite(connection):
+        # An object's keys may repeat, and json_each gives every one.
+        return {"pairs": "{" + ",".join(map('"{}":{}'.format, first, second)) + "}"}
+    return {"first": _array_text(first), "second": _array_text(second)}
 
 
 def among(
@@ -46,7 +69,10 @@ def among(
         return column.in_(sa.select(each.c.value))
     if isinstance(column.type, sa.Text):
         return column == sa.any_(sa.literal(list(values), postgresql.ARRAY(sa.Text)))
-    return column == sa.any_(_array(values, column.type))
+    # It must arrive as a constant of the column's own type, which PostgreSQL hashes once. Text that
+    # is cast to an array would be parsed and searched again for every row.
+    constant = sa.literal(_array_text(values), _Untyped())
+    return column == sa.any_(sa.cast(constant, postgresql.ARRAY(column.type)))
 
 
 class _Untyped(sa.types.UserDefinedType[str]):
@@ -55,20 +81,49 @@ class _Untyped(sa.types.UserDefinedType[str]):
     cache_ok = True
 
 
-def _array(items: Iterable[object], item_type: sa.types.TypeEngine[Any]) -> sa.ColumnElement[Any]:
-    """Written out as text, because the driver adapts a list item by item in Python.
+def _array_text(numbers: Iterable[object]) -> str:
+    """The driver would adapt a list item by item in Python."""
+    return "{" + ",".join(map(str, numbers)) + "}"
 
-    It must arrive as a constant of the column's own type, which PostgreSQL hashes once. Text that
-    is cast to an array would be parsed and searched again for every row.
+
+def fetch(connection: Connection, query: sa.Executable, **values: object) -> list[Row]:
+    """The driver's own tuples: no times or JSON are decoded, and SQLite's booleans are 0 or 1.
+
+    Building a query takes longer than running a small one. So those that run for every part type
+    are built once, with parameters, and given their `values` here.
     """
-    text = "{" + ",".join(map(str, items)) + "}"
-    return sa.cast(sa.literal(text, _Untyped()), postgresql.ARRAY(item_type))
-
-
-def fetch(connection: Connection, query: sa.Executable) -> list[Row]:
-    """The driver's own tuples: no times or JSON are decoded, and SQLite's booleans are 0 or 1."""
-    with connection.execute(query, execution_options={"binary_results": True}) as result:
+    with connection.execute(query, values, execution_options={"binary_results": True}) as result:
         return list(result.cursor.fetchall())
+
+
+def named(kind: type[Named], rows: Iterable[Row]) -> list[Named]:
+    """Rows as named tuples, several times as fast as by `kind._make`."""
+    return list(map(partial(tuple.__new__, kind), rows))
+
+
+class Numbers:
+    """A query whose cells are all numbers or booleans, and never null. It gives NumPy records."""
+
+    def __init__(self, query: sa.Select[Any]) -> None:
+        self._query, table = query, query.subquery()
+        kinds = {float: ("f8", sa.Double), bool: ("?", sa.Boolean), int: ("i8", sa.BigInteger)}
+        codes, types = zip(*(kinds[column.type.python_type] for column in table.c), strict=True)
+        self._dtype = np.dtype(list(zip(table.c.keys(), codes, strict=True)))
+        # PostgreSQL sends each column as one binary array, which spares an object for every cell.
+        arrays = map(sa.func.array_agg, map(sa.cast, table.c, types))
+        self._as_arrays = sa.select(*map(sa.func.array_send, arrays))
+
+    def fetch(self, connection: Connection, **values: object) -> Records:
+        if is_sqlite(connection):
+            return np.array(fetch(connection, self._query, **values), self._dtype)
+        (arrays,) = fetch(connection, self._as_arrays, **values)
+        if arrays[0] is None:
+            return np.empty(0, self._dtype)
+        columns = []
+        for at, array in enumerate(arrays):
+            cell = [("length", ">i4"), ("value", self._dtype[at].newbyteorder(">"))]
+            columns.append(np.frombuffer(array, cell, offset=_ARRAY_HEADER_BYTES)["value"])
+        return np.asarray(np.rec.fromarrays(columns, dtype=self._dtype)).view(self._dtype)
 
 
 def insert_frame(connection: Connection, table: Table, frame: pl.DataFrame) -> None:
@@ -99,7 +154,7 @@ def insert_rows(
     _plan_afresh(connection, len(rows))
     statement = f"COPY {table.name} ({_names(columns)}) FROM STDIN (FORMAT binary)"
     with _cursor(connection).copy(statement) as copy:
-        copy.set_types([_type(connection, table, name) for name in columns])
+        copy.set_types([_type(table, name) for name in columns])
         for row in rows:
             copy.write_row(row)
 
@@ -118,18 +173,21 @@ def update_rows(
             _for_sqlite(connection, table, columns, rows),
         )
         return
+    by_column = dict(zip(columns, zip(*rows, strict=True), strict=True))
+    alike = [name for name in others if by_column[name].count(by_column[name][0]) == len(rows)]
+    varying = [name for name in columns if name not in alike]
     # One array a column, as JSON: that is the quickest way to encode them in Python.
-    arrays = [
-        json.dumps(column, default=str, ensure_ascii=False) for column in zip(*rows, strict=True)
-    ]
-    elements = ", ".join(["json_array_elements_text(%s::json)"] * len(columns))
-    typed = {name: f'given."{name}"::{_type(connection, table, name)}' for name in columns}
+    values = {name: to_json(by_column[name]).decode() for name in varying}
+    values |= {name: by_column[name][0] for name in alike}
+    elements = ", ".join(f"json_array_elements_text(%({name})s::json)" for name in varying)
+    sources = {name: f"%({name})s" if name in alike else f'given."{name}"' for name in columns}
+    typed = {name: f"{sources[name]}::{_type(table, name)}" for name in columns}
     assignments = ", ".join(f'"{name}" = {typed[name]}' for name in others)
     _cursor(connection).execute(
         f"UPDATE {table.name} SET {assignments}"
-        f" FROM ROWS FROM ({elements}) AS given ({_names(columns)})"
+        f" FROM ROWS FROM ({elements}) AS given ({_names(varying)})"
         f" WHERE {table.name}.{key} = {typed[key]}",
-        arrays,
+        values,
     )
 
 
@@ -189,5 +247,6 @@ def _for_sqlite(
     return zip(*by_column, strict=True)
 
 
-def _type(connection: Connection, table: Table, column: str) -> str:
-    return table.c[column].type.compile(connection.dialect).lower()
+@cache
+def _type(table: Table, column: str) -> str:
+    return table.c[column].type.compile(_POSTGRESQL).lower()

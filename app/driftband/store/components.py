@@ -1,12 +1,16 @@
 """Components: their q-values and what their flags add up to."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import compress
+from operator import itemgetter, ne
 from typing import Any, NamedTuple
 
+import numpy as np
 import sqlalchemy as sa
 from sqlalchemy import Connection, RowMapping
 
+from driftband.stats.core.arrays import Bools, Ints
 from driftband.store import bulk
 from driftband.store.fleet import part_type_id_of
 from driftband.store.paging import Listing, Window, page
@@ -15,28 +19,43 @@ from driftband.store.tables.findings import flags
 from driftband.store.tables.fleet import measurements, part_types, series
 
 
-class Standing(NamedTuple):
-    id: int
-    severity: str | None
-    open_flags: int
-    critical_flags: int
-    worst_flag_id: int | None
-    priority: float
-    q_value: float | None
-    rank: int | None
-    lot: str | None
-    time_left: float | None
-    urgency: float | None
+class Standings(NamedTuple):
+    """Columns, each with a value for every component of a roster."""
+
+    severity: Sequence[str | None]
+    open_flags: Sequence[int]
+    critical_flags: Sequence[int]
+    worst_flag_id: Sequence[int | None]
+    priority: Sequence[float]
+    q_value: Sequence[float | None]
+    rank: Sequence[int | None]
+    lot: Sequence[str | None]
+    time_left: Sequence[float | None]
+    urgency: Sequence[float | None]
 
 
-class Known(NamedTuple):
-    serial: str
-    state: str
-    hidden: bool
+@dataclass(frozen=True)
+class Roster:
+    """A part type's components as they are stored, in the order of their ids."""
 
-    @property
-    def in_service(self) -> bool:
-        return self.state == "in_service" and not self.hidden
+    ids: Ints
+    serials: Sequence[str]
+    hidden: Bools
+    in_service: Bools
+    standings: Standings
+
+    def places(self, ids: Iterable[int]) -> Ints:
+        """Where each of these components is, or −1 if it is not here."""
+        wanted = ids if isinstance(ids, np.ndarray) else np.fromiter(ids, np.int64)
+        at = np.searchsorted(self.ids, wanted)
+        return np.where(np.append(self.ids, -1)[at] == wanted, at, -1)
+
+    def serials_of(self, ids: Iterable[int]) -> list[str]:
+        return [self.serials[place] for place in self.places(ids).tolist()]
+
+    def serves(self, ids: Ints) -> Bools:
+        """Whether each of these components is in service."""
+        return np.isin(ids, self.ids[self.in_service])
 
 
 @dataclass(frozen=True)
@@ -50,17 +69,25 @@ class ComponentFilter:
     state: str | None = None
 
 
-def standings(connection: Connection, part_type_id: int) -> list[tuple[Standing, bool]]:
-    """Each with whether its component is in service."""
-    query = sa.select(*(components.c[name] for name in Standing._fields), IN_SERVICE)
-    rows = bulk.fetch(connection, query.where(components.c.part_type_id == part_type_id))
-    return [(Standing._make(row[:-1]), row[-1]) for row in rows]
+_ROSTER = (
+    sa.select(*components.c["id", "serial", "hidden"], IN_SERVICE, *components.c[Standings._fields])
+    .where(components.c.part_type_id == sa.bindparam("part_type_id"))
+    .order_by(components.c.id)
+)
 
 
-def known(connection: Connection, part_type_id: int) -> dict[int, Known]:
-    query = sa.select(components.c.id, *(components.c[name] for name in Known._fields))
-    rows = bulk.fetch(connection, query.where(components.c.part_type_id == part_type_id))
-    return {row[0]: Known._make(row[1:]) for row in rows}
+def roster(connection: Connection, part_type_id: int) -> Roster:
+    rows = bulk.fetch(connection, _ROSTER, part_type_id=part_type_id)
+    ids, serials, hidden, in_service, *standings = (
+        list(map(itemgetter(at), rows)) for at in range(len(_ROSTER.selected_columns))
+    )
+    is_hidden, is_serving = np.array([hidden, in_service], np.bool_)
+    return Roster(np.array(ids, np.int64), serials, is_hidden, is_serving, Standings(*standings))
+
+
+def count_in_service(connection: Connection, part_type_id: int) -> int:
+    query = sa.select(sa.func.count()).where(components.c.part_type_id == part_type_id, IN_SERVICE)
+    return connection.scalar(query) or 0
 
 
 def as_measured(connection: Connection, measurement_ids: Sequence[int]) -> list[sa.Row[Any]]:
@@ -81,8 +108,18 @@ def lots(connection: Connection, part_type_id: int) -> dict[int, str]:
     return dict(bulk.fetch(connection, query))
 
 
-def save(connection: Connection, changed: Sequence[Standing]) -> None:
-    bulk.update_rows(connection, components, Standing._fields, changed)
+def save(connection: Connection, stored: Roster, standings: Standings) -> None:
+    """Write what differs from the roster's own standings."""
+    differing = {
+        name: new
+        for name, new, old in zip(Standings._fields, standings, stored.standings, strict=True)
+        if new != old
+    }
+    if differing:
+        before = zip(*(getattr(stored.standings, name) for name in differing), strict=True)
+        changed = map(ne, zip(*differing.values(), strict=True), before)
+        rows = compress(zip(stored.ids.tolist(), *differing.values(), strict=True), changed)
+        bulk.update_rows(connection, components, ("id", *differing), list(rows))
 
 
 def serials(connection: Connection, ids: Sequence[int]) -> dict[int, str]:

@@ -71,7 +71,12 @@ _NAMED = (
     .join_from(component_events, components)
     .join(part_types, part_types.c.id == components.c.part_type_id)
 )
-# Built once, because every write of measurements asks it.
+# Built once, because every write of measurements or every sweep asks them.
+_STANDING_IN = _NAMED.where(
+    components.c.part_type_id == sa.bindparam("part_type_id"),
+    component_events.c.kind.in_(sa.bindparam("kinds", expanding=True)),
+    component_events.c.retracted_at.is_(None),
+).order_by(component_events.c.id)
 _ENDED = sa.select(components.c.serial).where(
     components.c.part_type_id == sa.bindparam("part_type_id"), components.c.state != "in_service"
 )
@@ -97,14 +102,11 @@ def standing_in(
     kinds: Collection[EventKind],
     serials: Collection[str] | None = None,
 ) -> list[Event]:
-    conditions = [
-        components.c.part_type_id == part_type_id,
-        component_events.c.kind.in_(kinds),
-        component_events.c.retracted_at.is_(None),
-    ]
+    query = _STANDING_IN
     if serials is not None:
-        conditions.append(bulk.among(connection, components.c.serial, serials))
-    return _found(connection, *conditions)
+        query = query.where(bulk.among(connection, components.c.serial, serials))
+    rows = connection.execute(query, {"part_type_id": part_type_id, "kinds": list(kinds)})
+    return list(map(Event._make, rows))
 
 
 def ended_serials(connection: Connection, part_type_id: int) -> list[str]:

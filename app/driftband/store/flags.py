@@ -4,14 +4,15 @@ import hashlib
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any, NamedTuple
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
 from sqlalchemy import Connection, RowMapping
 
 from driftband.store import bulk
-from driftband.store.fleet import part_type_id_of, update_part_type
+from driftband.store.fleet import part_type_id_of
 from driftband.store.packed import Records
 from driftband.store.paging import Listing, Window, page
 from driftband.store.tables.components import IN_SERVICE, components
@@ -20,7 +21,7 @@ from driftband.store.tables.fleet import measurements, part_types, series
 
 LIVE_STATUSES = ("open", "acknowledged")
 # Not the LIVE text, which would tempt SQLite to walk the whole fleet's index of live flags.
-IS_LIVE = flags.c.status.not_in(("resolved", "dismissed", "cleared"))
+IS_LIVE = sa.and_(*(flags.c.status != ended for ended in ("resolved", "dismissed", "cleared")))
 WATCH_PRIORITY = 10
 """Critical flags have priorities below this, and watch flags from it on."""
 
@@ -74,16 +75,6 @@ class Stored(NamedTuple):
 
 # An open or acknowledged flag. Its component is 0 if it has none.
 LIVE_FLAG = np.dtype([("id", "i8"), ("component_id", "i8"), ("priority", "f8")])
-_PRESENT_FLAG = np.dtype([("id", "i8"), ("digest", "i8"), ("is_live", "?")])
-
-
-class Held(NamedTuple):
-    kind: str
-    series_id: int | None
-    subject: int
-    severity: str
-    is_sticky: bool
-    """It is on a measurement that has not changed, and it has come and gone before."""
 
 
 class Event(NamedTuple):
@@ -132,24 +123,49 @@ _NAMED = (
 _STORED = sa.select(*(flags.c[name] for name in Stored._fields))
 
 
-def present(connection: Connection, part_type_id: int) -> Records:
-    """The id, digest and is_live of each flag whose condition held at the last sweep."""
-    columns: list[Any] = [flags.c.id, flags.c.digest, IS_LIVE]
-    query = sa.select(*columns).where(flags.c.part_type_id == part_type_id, flags.c.present)
-    return np.array(bulk.fetch(connection, query), _PRESENT_FLAG)
+_OURS = flags.c.part_type_id == sa.bindparam("part_type_id")
+_COMPONENT = sa.func.coalesce(flags.c.component_id, 0).label("component_id")
+_LIVE_FLAGS = bulk.Numbers(
+    sa.select(flags.c.id, _COMPONENT, flags.c.priority).where(_OURS, IS_LIVE)
+)
+_NEWEST = sa.select(sa.func.coalesce(sa.func.max(flags.c.id), 0))
+_NEWER = sa.select(flags.c.id).where(flags.c.id > sa.bindparam("newest"), _OURS)
+
+
+def present(connection: Connection, part_type_id: int, on_measurements: tuple[str, ...]) -> Records:
+    """The flags whose condition held at the last sweep. The last argument names kinds of flag.
+
+    Each has its `id`, `digest` and `is_live`. It `is_routine` if it is a watch flag on a
+    measurement. Its `sticky` is that measurement's id if the flag has come and gone before and the
+    value has not changed, and is otherwise 0.
+    """
+    return _present(on_measurements).fetch(connection, part_type_id=part_type_id)
+
+
+@cache
+def _present(on_measurements: tuple[str, ...]) -> bulk.Numbers:
+    on_a_measurement = sa.or_(*(flags.c.kind == kind for kind in on_measurements))
+    value = sa.select(measurements.c.value).where(measurements.c.id == flags.c.subject)
+    is_sticky = flags.c.returned & on_a_measurement & (value.scalar_subquery() == flags.c.value)
+    query = sa.select(
+        *flags.c["id", "digest"],
+        IS_LIVE.label("is_live"),
+        ((flags.c.priority >= WATCH_PRIORITY) & on_a_measurement).label("is_routine"),
+        sa.case((is_sticky, flags.c.subject), else_=0).label("sticky"),
+    )
+    return bulk.Numbers(query.where(_OURS, flags.c.present))
 
 
 def live(connection: Connection, part_type_id: int) -> Records:
-    columns: list[Any] = [flags.c.id, sa.func.coalesce(flags.c.component_id, 0), flags.c.priority]
-    query = sa.select(*columns).where(flags.c.part_type_id == part_type_id, IS_LIVE)
-    return np.array(bulk.fetch(connection, query), LIVE_FLAG)
+    """As records of LIVE_FLAG."""
+    return _LIVE_FLAGS.fetch(connection, part_type_id=part_type_id)
 
 
 def stored(connection: Connection, ids: Collection[int]) -> list[Stored]:
     if not ids:
         return []
     query = _STORED.where(bulk.among(connection, flags.c.id, ids))
-    return list(map(Stored._make, bulk.fetch(connection, query)))
+    return bulk.named(Stored, bulk.fetch(connection, query))
 
 
 def absent_about(
@@ -160,38 +176,12 @@ def absent_about(
         return []
     query = _STORED.where(flags.c.part_type_id == part_type_id, ~flags.c.present)
     query = query.where(bulk.among(connection, flags.c.subject, subjects))
-    return list(map(Stored._make, bulk.fetch(connection, query)))
-
-
-def review_count(connection: Connection, part_type_id: int) -> int:
-    """It rises whenever anyone but a sweep changes the part type's flags."""
-    query = sa.select(part_types.c.reviews).where(part_types.c.id == part_type_id)
-    return connection.scalar(query) or 0
-
-
-def count_review(connection: Connection, part_type_id: int) -> None:
-    update_part_type(connection, part_type_id, reviews=part_types.c.reviews + 1)
+    return bulk.named(Stored, bulk.fetch(connection, query))
 
 
 def lot_number(lot: str) -> int:
     """The subject of a flag on a lot. It is below 2⁵², so JSON holds it exactly."""
     return int.from_bytes(hashlib.sha256(lot.encode()).digest()[:6])
-
-
-def held(connection: Connection, part_type_id: int, on_measurements: Collection[str]) -> list[Held]:
-    """The flags whose condition held at the last sweep, but for routine ones on measurements."""
-    on_a_measurement = flags.c.kind.in_(on_measurements)
-    unchanged = sa.exists().where(
-        measurements.c.id == flags.c.subject, measurements.c.value == flags.c.value
-    )
-    columns: list[Any] = [flags.c[name] for name in Held._fields[:-1]]
-    columns.append(on_a_measurement & flags.c.returned & unchanged)
-    query = sa.select(*columns).where(
-        flags.c.part_type_id == part_type_id,
-        flags.c.present,
-        flags.c.returned | (flags.c.priority < WATCH_PRIORITY) | ~on_a_measurement,
-    )
-    return list(map(Held._make, bulk.fetch(connection, query)))
 
 
 def on_withdrawn_readings(
@@ -212,7 +202,7 @@ def insert(
     """Add open flags to a part type that the caller has locked. Returns their ids."""
     if not rows:
         return []
-    newest = connection.scalar(sa.select(sa.func.max(flags.c.id))) or 0
+    newest = connection.scalar(_NEWEST)
     fixed = {
         "part_type_id": part_type_id,
         "status": "open",
@@ -223,8 +213,8 @@ def insert(
     tail = tuple(fixed.values())
     bulk.insert_rows(connection, flags, (*Found._fields, *fixed), [row + tail for row in rows])
     # Both databases number one statement's rows in their order.
-    query = sa.select(flags.c.id).where(flags.c.id > newest, flags.c.part_type_id == part_type_id)
-    return sorted(flag_id for (flag_id,) in bulk.fetch(connection, query))
+    added = bulk.fetch(connection, _NEWER, newest=newest, part_type_id=part_type_id)
+    return sorted(flag_id for (flag_id,) in added)
 
 
 def update(connection: Connection, columns: Sequence[str], rows: Sequence[bulk.Row]) -> None:

@@ -28,6 +28,7 @@ class PartType(NamedTuple):
     swept_version: int
     swept_with: str | None
     hidden: bool
+    reviews: int
 
 
 class Series(NamedTuple):
@@ -62,7 +63,11 @@ _STAMP = series.update().values(
 _GROW = _STAMP.values(size=series.c.size + sa.bindparam("added"))
 # From this many metrics on, it is quicker to read all of a part type's series than to name them.
 _MANY_METRICS = 200
-_LOCKED = _PART_TYPE.with_for_update(key_share=True)
+_BY_NAME = _PART_TYPE.where(part_types.c.name == sa.bindparam("name"))
+_BY_ID = part_types.c.id == sa.bindparam("part_type_id")
+_LOCK_BY_NAME = _BY_NAME.with_for_update(key_share=True)
+_LOCK_BY_ID = _PART_TYPE.where(_BY_ID).with_for_update(key_share=True)
+_UPDATE = part_types.update().where(_BY_ID)
 
 
 def lock_part_types(connection: Connection, names: Iterable[str]) -> dict[str, PartType]:
@@ -70,21 +75,21 @@ def lock_part_types(connection: Connection, names: Iterable[str]) -> dict[str, P
     dialect: Any = sqlite if bulk.is_sqlite(connection) else postgresql
     locked = {}
     for name in sorted(set(names)):
-        query = _LOCKED.where(part_types.c.name == name)
-        if not (row := connection.execute(query).first()):
+        if not (row := connection.execute(_LOCK_BY_NAME, {"name": name}).first()):
             connection.execute(
                 dialect.insert(part_types).values(name=name).on_conflict_do_nothing()
             )
-            row = connection.execute(query).one()
+            row = connection.execute(_LOCK_BY_NAME, {"name": name}).one()
         locked[name] = PartType(*row)
     return locked
 
 
 def lock_by_ids(connection: Connection, ids: Collection[int]) -> list[PartType]:
     """Lock those of the part types that still exist, whatever they are called by now."""
-    query = _PART_TYPE.where(bulk.among(connection, part_types.c.id, ids))
-    in_order = sorted(connection.execute(query), key=lambda row: row.name)
-    found = (connection.execute(_LOCKED.filter_by(id=row.id)).first() for row in in_order)
+    if len(ids) > 1:
+        query = _PART_TYPE.where(bulk.among(connection, part_types.c.id, ids))
+        ids = [row.id for row in sorted(connection.execute(query), key=lambda row: row.name)]
+    found = (connection.execute(_LOCK_BY_ID, {"part_type_id": id_}).first() for id_ in ids)
     return [PartType(*row) for row in found if row]
 
 
@@ -108,7 +113,7 @@ def reveal(
 
 
 def find_part_type(connection: Connection, name: str) -> PartType | None:
-    row = connection.execute(_PART_TYPE.where(part_types.c.name == name)).first()
+    row = connection.execute(_BY_NAME, {"name": name}).first()
     return PartType(*row) if row else None
 
 
@@ -128,7 +133,13 @@ def part_types_to_sweep(connection: Connection, analysis: str, full: bool) -> li
 
 
 def update_part_type(connection: Connection, part_type_id: int, **values: object) -> None:
-    connection.execute(part_types.update().where(part_types.c.id == part_type_id).values(values))
+    connection.execute(_UPDATE, {"part_type_id": part_type_id, **values})
+
+
+def count_review(connection: Connection, part_type_id: int) -> None:
+    """For whenever anyone but a sweep changes the part type's flags or its components' states."""
+    counted = _UPDATE.values(reviews=part_types.c.reviews + 1)
+    connection.execute(counted, {"part_type_id": part_type_id})
 
 
 def list_part_types(

@@ -71,20 +71,21 @@ class ForecastFilter:
 
 
 _STORED = sa.select(*(forecasts.c[name] for name in StoredForecast._fields))
+_OF_PART_TYPE = _STORED.where(forecasts.c.part_type_id == sa.bindparam("part_type_id"))
 
 
 def of_part_type(connection: Connection, part_type_id: int) -> list[StoredForecast]:
     """Of the components in service."""
     query = _STORED.join_from(forecasts, components, components.c.id == forecasts.c.component_id)
     rows = bulk.fetch(connection, query.where(forecasts.c.part_type_id == part_type_id, IN_SERVICE))
-    return list(map(StoredForecast._make, rows))
+    return bulk.named(StoredForecast, rows)
 
 
 def series_that_moved(
     connection: Connection, part_type_id: int, rows: Sequence[StoredForecast]
 ) -> set[int]:
     """The ids of the series whose stored forecasts are not these."""
-    stored = bulk.fetch(connection, _STORED.where(forecasts.c.part_type_id == part_type_id))
+    stored = bulk.fetch(connection, _OF_PART_TYPE, part_type_id=part_type_id)
     return {row[1] for row in set(stored).symmetric_difference(rows)}
 
 

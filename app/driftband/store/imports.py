@@ -12,7 +12,7 @@ import numpy as np
 import sqlalchemy as sa
 from sqlalchemy import Connection, RowMapping
 
-from driftband.stats.core.arrays import Ints
+from driftband.stats.core.arrays import Ints, ranges
 from driftband.store import bulk
 from driftband.store.paging import Listing, Window, page
 from driftband.store.tables.base import now
@@ -57,7 +57,7 @@ def unpack(packed: bytes | None) -> Ints:
     if packed[:1] != _RUNS_LAYOUT:
         raise LookupError("A receipt has a layout that this version does not know.")
     firsts, counts = np.frombuffer(packed[1:], "<i8").reshape(-1, 2).T
-    return np.repeat(firsts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+    return ranges(firsts, counts)
 
 
 def add(connection: Connection, **values: Any) -> int:

@@ -27,8 +27,11 @@ class Memory(NamedTuple):
     notices: tuple[Notice, ...] = ()
 
 
+_OF_PART_TYPE = memories.select().where(memories.c.part_type_id == sa.bindparam("part_type_id"))
+
+
 def of_part_type(connection: Connection, part_type_id: int) -> dict[str, Memory]:
-    rows = connection.execute(memories.select().where(memories.c.part_type_id == part_type_id))
+    rows = connection.execute(_OF_PART_TYPE, {"part_type_id": part_type_id})
     return {
         row.analysis: Memory(row.summary, _unpack(row.arrays), row.version, _notices(row.notices))
         for row in rows

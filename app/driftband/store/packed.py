@@ -44,12 +44,16 @@ class Layout:
             records[name] = values
         return records
 
+    def joined(self, parts: Iterable[Records]) -> Records:
+        """As `np.concatenate`, which is slow for records because it copies field by field."""
+        return np.frombuffer(b"".join([part.tobytes() for part in parts]), self.dtype)
+
     def pack(self, records: Records, owners: Ints, owner_count: int) -> list[bytes]:
         """One string of bytes for each owner, empty if it has no record. `owners` is sorted."""
         bounds = np.searchsorted(owners, np.arange(owner_count + 1)) * self.dtype.itemsize
-        whole = records.tobytes()
+        tag, whole = self.tag, records.tobytes()
         return [
-            self.tag + whole[start:end] if end > start else b""
+            tag + whole[start:end] if end > start else b""
             for start, end in pairwise(bounds.tolist())
         ]
 
@@ -59,7 +63,8 @@ class Layout:
 
     def unpack(self, packed: Iterable[bytes]) -> tuple[Records, Ints]:
         """The records of all the strings, and for each record the position of its string."""
-        payloads = [one[TAG_BYTES:] if one[:TAG_BYTES] == self.tag else b"" for one in packed]
+        tag = self.tag
+        payloads = [one[TAG_BYTES:] if one.startswith(tag) else b"" for one in packed]
         counts = np.fromiter(map(len, payloads), np.int64, len(payloads)) // self.dtype.itemsize
         owners = np.repeat(np.arange(len(payloads)), counts)
         return np.frombuffer(b"".join(payloads), self.dtype), owners

@@ -26,7 +26,7 @@ _OF_SERIES = series_results.c.series_id == series.c.id
 class Result(NamedTuple):
     """A row of series_results. The fingerprint covers every field after it.
 
-    It is empty in a new or revised result, until `sealed` works it out.
+    It is empty in a new or revised result, until `changed_rows` works it out.
     """
 
     series_id: int
@@ -65,7 +65,7 @@ class Result(NamedTuple):
             given[name] if name in given else repeat(cls._field_defaults[name])
             for name in cls._fields
         ]
-        return list(map(cls._make, zip(*ordered, strict=False)))
+        return bulk.named(cls, zip(*ordered, strict=False))
 
     @classmethod
     def revised(
@@ -80,15 +80,7 @@ class Result(NamedTuple):
                 mark if same else b"" for mark, same in zip(by_field[1], unchanged, strict=True)
             ]
             by_field[at] = values
-        return list(map(cls._make, zip(*by_field, strict=True)))
-
-    def sealed(self) -> "Result":
-        if self.fingerprint:
-            return self
-        row = self[2:]
-        # Version 2 is the last whose bytes depend on the values alone, not on shared references.
-        fingerprint = hashlib.sha256(marshal.dumps(row, 2)).digest()[:16]
-        return Result._make((self.series_id, fingerprint, *row))
+        return bulk.named(cls, zip(*by_field, strict=True))
 
 
 class SeriesState(NamedTuple):
@@ -109,14 +101,17 @@ class SeriesFilter:
     ids: Collection[int] | None = None
 
 
+_STATES = (
+    sa.select(*(series.c[name] for name in SeriesState._fields[:-1]), series_results.c.fingerprint)
+    .outerjoin_from(series, series_results, _OF_SERIES)
+    .where(series.c.part_type_id == sa.bindparam("part_type_id"))
+)
+
+
 def states(connection: Connection, part_type_id: int) -> list[SeriesState]:
-    query = (
-        sa.select(*(series.c[name] for name in SeriesState._fields[:-1]))
-        .add_columns(series_results.c.fingerprint)
-        .outerjoin_from(series, series_results, _OF_SERIES)
-        .where(series.c.part_type_id == part_type_id)
-    )
-    return sorted(map(SeriesState._make, bulk.fetch(connection, query)))
+    """In the order of their ids."""
+    rows = bulk.fetch(connection, _STATES, part_type_id=part_type_id)
+    return bulk.named(SeriesState, sorted(rows, key=operator.itemgetter(0)))
 
 
 def load(connection: Connection, series_ids: Collection[int]) -> list[Result]:
@@ -124,11 +119,24 @@ def load(connection: Connection, series_ids: Collection[int]) -> list[Result]:
         return []
     query = sa.select(*(series_results.c[name] for name in Result._fields))
     query = query.where(bulk.among(connection, series_results.c.series_id, series_ids))
-    return list(map(Result._make, bulk.fetch(connection, query)))
+    return bulk.named(Result, bulk.fetch(connection, query))
 
 
-def save(connection: Connection, results: Sequence[Result], sweep_id: int) -> None:
-    rows = [(*result, sweep_id) for result in results]
+def changed_rows(
+    results: Sequence[Result], stored: Sequence[SeriesState], sweep_id: int
+) -> list[bulk.Row]:
+    """Rows for `save`: the results whose fingerprints are not those of the series beside them."""
+    rows = []
+    for result, state in zip(results, stored, strict=True):
+        fields = result[2:]
+        # Version 2 is the last whose bytes depend on the values alone, not on shared references.
+        mark = result.fingerprint or hashlib.sha256(marshal.dumps(fields, 2)).digest()[:16]
+        if mark != state.fingerprint:
+            rows.append((state.id, mark, *fields, sweep_id))
+    return rows
+
+
+def save(connection: Connection, rows: Sequence[bulk.Row]) -> None:
     bulk.replace_rows(connection, series_results, (*Result._fields, "sweep_id"), rows)
 
 

@@ -21,9 +21,16 @@ Stated = dict[str, dict[str, Any]]
 _NAMED = sa.select(rules, part_types.c.name.label("part_type")).join_from(rules, part_types)
 
 
+_STATED = (
+    sa.select(rules.c.metric, rules.c.fields)
+    .where(rules.c.part_type_id == sa.bindparam("part_type_id"))
+    .order_by(rules.c.id)
+)
+
+
 def stated(connection: Connection, part_type_id: int) -> Stated:
-    query = sa.select(rules.c.metric, rules.c.fields).where(rules.c.part_type_id == part_type_id)
-    return {row.metric: row.fields for row in connection.execute(query.order_by(rules.c.id))}
+    rows = connection.execute(_STATED, {"part_type_id": part_type_id})
+    return {row.metric: row.fields for row in rows}
 
 
 def save(

@@ -87,8 +87,7 @@ def _order(findings: Records, critical: Bools) -> Floats:
 
 def in_service(part: WholePartType, forecasts: Placed) -> Placed:
     """Without the forecasts of components that have failed or were retired."""
-    serving = [id_ for id_, known in part.components.items() if known.in_service]
-    kept = np.isin(forecasts.records["component_id"], serving)
+    kept = part.components.serves(forecasts.records["component_id"])
     return Placed(forecasts.series[kept], forecasts.records[kept])
 
 

@@ -22,7 +22,7 @@ from driftband.rules.fields import Rule
 from driftband.stats.bands.build import Bands
 from driftband.stats.core.arrays import Bools, Floats, Ints
 from driftband.stats.line.fit import Fits
-from driftband.store.components import Known
+from driftband.store.components import Roster
 from driftband.store.flags import Key
 from driftband.store.memories import Memory
 from driftband.store.packed import Layout, Records, unbundle
@@ -107,7 +107,7 @@ class WholePartType:
     """With the columns that earlier analyses in the list have settled."""
     rule: Rule
     """The part type's own. Each series' is in `chunk.rules`."""
-    components: Mapping[int, Known]
+    components: Roster
     lots: Mapping[int, str]
     """By component id, for those that have one."""
     held: Mapping[Key, str]
@@ -135,7 +135,7 @@ class WholePartType:
         """The stored findings of these kinds. Those on measurements are given their `worse`."""
         series, found = self._findings
         chosen = np.flatnonzero(np.isin(found["kind"], [kind.code for kind in kinds]))
-        series, found = series[chosen], found[chosen]
+        series, found = series[chosen], found.take(chosen)
         if len(found) and all(kind.subject is Subject.MEASUREMENT for kind in kinds):
             found["worse"] = self.worse[series]
         return Placed(series, found)

@@ -113,7 +113,7 @@ class FromFailures(Analysis):
             lessons = _learn(fleet, series_ids, ahead)
         places = {id_: place for place, id_ in enumerate(series_ids.tolist())}
         used = np.array([places[id_] for id_ in lessons.series_ids.tolist()], dtype=np.int64)
-        serving = np.array([part.components[id_].in_service for id_ in fleet.ids.tolist()])
+        serving = part.components.serves(fleet.ids)
         readings = fleet.readings.where(serving[fleet.readings.component]).of_metrics(used)
         found = lessons.model.forecast(readings, fleet.ids)
         records = _records(found, fleet.ids, horizon, warning_time)
@@ -124,7 +124,7 @@ class FromFailures(Analysis):
         if lessons.model.wear is None:
             notices.append(Notice("no_failure_signal", NO_SIGNAL))
         if doubts:
-            serials = some([part.components[id_].serial for id_ in doubts])
+            serials = some(part.components.serials_of(doubts))
             message = (
                 f"Unlike any component that the forecasts of failure were learnt from: {serials}. "
                 "The record does not speak for their forecasts. Each one's page says what differs."
@@ -157,9 +157,10 @@ def _fleet(part: WholePartType, ends: Mapping[int, End]) -> tuple[Fleet, Ints]:
     measured = part.sample.measured
     # A failure of unknown age is neither a survivor nor something to learn from.
     unplaced = {id_ for id_, end in ends.items() if end.failed and end.age is None}
-    kept = sorted(part.components.keys() - unplaced, key=lambda id_: part.components[id_].serial)
+    by_serial = sorted(zip(part.components.serials, part.components.ids.tolist(), strict=True))
+    kept = [id_ for _, id_ in by_serial if id_ not in unplaced]
     ids = np.array(kept, dtype=np.int64)
-    numbers = np.full(max(part.components) + 1, -1)
+    numbers = np.full(part.components.ids.max() + 1, -1)
     numbers[ids] = np.arange(len(ids))
     by_name = np.array(sorted(range(len(part)), key=part.metrics.__getitem__), dtype=np.int64)
     batch = measured.batch
@@ -173,7 +174,7 @@ def _fleet(part: WholePartType, ends: Mapping[int, End]) -> tuple[Fleet, Ints]:
 
 
 def _left_out(part: WholePartType, ends: Mapping[int, End]) -> list[Notice]:
-    ageless = [part.components[id_].serial for id_, end in ends.items() if end == End(True, None)]
+    ageless = part.components.serials_of(id_ for id_, end in ends.items() if end == End(True, None))
     message = (
         f"Nothing is learnt from the failure of {some(ageless)}, because its date gives no age. "
         "Forecasts are too hopeful while failures are left out: record each with its age."

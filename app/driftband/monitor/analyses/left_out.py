@@ -43,7 +43,11 @@ class LeftOut(Analysis):
         return SeriesOutput(details=details)
 
     def of_part_type(self, part: WholePartType, critical_q: float) -> PartTypeOutput:
-        affected = [at for at in range(len(part)) if part.details(self.name, at)]
+        affected = [
+            at
+            for at, result in enumerate(part.results)
+            if result.details and part.details(self.name, at)
+        ]
         if not affected:
             return PartTypeOutput()
         message = (

@@ -71,7 +71,8 @@ class Limits(Analysis):
                 live = sample.live
                 limit, values = np.repeat(limits, live.batch.counts), live.batch.values
                 is_beyond = values > limit if side > 0 else values < limit
-                at = np.flatnonzero(is_beyond & (live.records["bound"] != -side))
+                at = np.flatnonzero(is_beyond)
+                at = at[live.records["bound"][at] != -side]
                 found.append(on_measurements(OUT_OF_LIMIT, live, at, side=side, limit=limit[at]))
         return SeriesOutput(found)
 

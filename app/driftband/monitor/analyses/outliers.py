@@ -97,7 +97,8 @@ class Outliers(Analysis):
                 **{name: sample.in_units(series, edge) for name, edge in band._asdict().items()},
             )
 
-        points = np.union1d(np.flatnonzero(outside), _sticky_points(sample, edges))
+        outside[_sticky_points(sample, edges)] = True
+        points = np.flatnonzero(outside)
         findings = [
             found(OUTSIDE_BAND, points, Edges(*(edge[points] for edge in edges))),
             found(MASKED_OUTLIER, masked.points, Edges(masked.center, masked.lower, masked.upper)),
@@ -136,8 +137,8 @@ class Outliers(Analysis):
         ranking = ranked.ranking
         return PartTypeOutput(
             [
-                Raised(OUTSIDE_BAND, series[outside], found[outside], critical[outside]),
-                Raised(MASKED_OUTLIER, series[masked], found[masked]),
+                Raised(OUTSIDE_BAND, series[outside], found.compress(outside), critical[outside]),
+                Raised(MASKED_OUTLIER, series[masked], found.compress(masked)),
                 *raise_reasons(part, ranked),
             ],
             q_values=dict(zip(ranking.component.tolist(), ranking.q_value.tolist(), strict=True)),

@@ -71,7 +71,7 @@ def get_outlook(
     """By default the periods count from today if any component's last test has a known date."""
     part_type = get_part_type(connection, part_type_id)
     stored = forecasts.of_part_type(connection, part_type_id)
-    serving = sum(known.in_service for known in components.known(connection, part_type_id).values())
+    serving = components.count_in_service(connection, part_type_id)
     ids = np.array([forecast.component_id for forecast in stored], dtype=np.int64)
     days = CALENDAR_DAYS.get(part_type.age_unit)
     elapsed = _since_last_test(stored, days)

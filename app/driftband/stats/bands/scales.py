@@ -15,7 +15,7 @@ _LARGEST = np.finfo(np.float64).max
 
 def can_take(scale: ArrayLike, values: Floats) -> Bools:
     """Each function here takes one code of SCALES, or one for each value."""
-    return np.select([np.equal(scale, LOG), np.equal(scale, SQRT)], [values > 0, values >= 0], True)
+    return np.equal(scale, LINEAR) | (values > 0) | (np.equal(scale, SQRT) & (values == 0))
 
 
 def to_scale(scale: ArrayLike, values: Floats) -> Floats:

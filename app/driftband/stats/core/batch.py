@@ -7,10 +7,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from driftband.stats.core.arrays import Bools, Floats, Ints
+from driftband.stats.core.arrays import Bools, Floats, Ints, ranges, read_only
 
-# A block's temporaries should stay in the processor's cache.
-BLOCK_CELLS = 49_152
+# A block costs thousands of NumPy calls whatever its size, so one holds a sweep's whole chunk.
+BLOCK_CELLS = 131_072
+# The temporaries of an inner loop should stay in the processor's cache.
+PIECE_CELLS = 49_152
 PIECE_COLUMNS = 16_384
 
 
@@ -26,6 +28,26 @@ class Block:
     """False in the padding."""
     ages: Floats
     values: Floats
+
+    @cached_property
+    def mask(self) -> Floats:
+        """`present` as 1 and 0."""
+        return read_only(self.present.astype(np.float64))
+
+    @cached_property
+    def youngest(self) -> Floats:
+        return read_only(self.ages.min(axis=1))
+
+    @cached_property
+    def oldest(self) -> Floats:
+        return read_only(self.ages.max(axis=1))
+
+    @cached_property
+    def positions(self) -> Floats:
+        """Ages scaled to run from 0 to 1 in each row; all 0 in a row that has only one age."""
+        positions = self.ages - self.youngest[:, None]
+        positions /= np.maximum(self.oldest - self.youngest, 1e-300)[:, None]
+        return read_only(positions)
 
 
 @dataclass(frozen=True)
@@ -54,6 +76,14 @@ class SeriesBatch:
     def series_of_point(self) -> Ints:
         return np.repeat(np.arange(len(self), dtype=np.int64), self.counts)
 
+    def points_of(self, series: Ints) -> Ints:
+        """Indices into the flat arrays, for one of these series after another."""
+        return ranges(self.offsets[series], self.counts[series])
+
+    def take(self, series: Ints) -> "SeriesBatch":
+        points, offsets = self.points_of(series), np.append(0, np.cumsum(self.counts[series]))
+        return SeriesBatch(self.ages[points], self.values[points], offsets)
+
     def blocks(self, series: Ints | None = None) -> Iterator[Block]:
         """The non-empty ones of `series` (default: all), grouped into rectangles.
 
@@ -69,13 +99,25 @@ class SeriesBatch:
             for rows in np.array_split(alike, pieces):
                 yield self._block(rows, int(width))
 
+    @cached_property
+    def _kept(self) -> dict[bytes, Block]:
+        return {}
+
     def _block(self, series: Ints, width: int) -> Block:
+        """Each step of an analysis asks for the same blocks, so a small batch keeps them.
+
+        It does so only if its values are read-only, since otherwise they might change.
+        """
+        if (block := self._kept.get(key := series.tobytes())) is not None:
+            return block
         counts, columns = self.counts[series], np.arange(width)
         points = np.minimum(columns, counts[:, None] - 1)
         points += self.offsets[series, None]
-        present = columns < counts[:, None]
-        ages, values = self.ages.take(points), self.values.take(points)
-        return Block(series, counts, points, present, ages, values)
+        cells = points, columns < counts[:, None], self.ages.take(points), self.values.take(points)
+        block = Block(series, counts, *map(read_only, cells))
+        if len(self.values) <= BLOCK_CELLS and not self.values.flags.writeable:
+            self._kept[key] = block
+        return block
 
 
 def column_pieces(width: int, size: int = PIECE_COLUMNS) -> list[slice]:

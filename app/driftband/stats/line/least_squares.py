@@ -36,12 +36,8 @@ class Rows:
     @classmethod
     def of(cls, block: Block) -> "Rows":
         """Every row must hold two different ages."""
-        present = block.present.astype(np.float64)
-        youngest = block.ages.min(axis=1)
-        span = block.ages.max(axis=1) - youngest
-        positions = block.ages - youngest[:, None]
-        positions /= span[:, None]
-        positions *= present
+        present, youngest, span = block.mask, block.youngest, block.oldest - block.youngest
+        positions = block.positions * present
         first = block.values[:, 0]
         residuals = block.values - first[:, None]
         line = _take_out_line(positions, residuals, present)

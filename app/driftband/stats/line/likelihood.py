@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from driftband.stats.core.arrays import Floats, Ints
-from driftband.stats.core.batch import BLOCK_CELLS, column_pieces
+from driftband.stats.core.batch import PIECE_CELLS, column_pieces
 from driftband.stats.line.least_squares import Line, Rows
 
 RHO_CAP = 1e6
@@ -92,7 +92,7 @@ class Likelihood:
     def _pieces(self, growth: Floats) -> Iterator[tuple[slice, Floats, Floats]]:
         """Cache-sized pieces: their rows, terms and relative variances."""
         width = self.terms.shape[2]
-        at_once = max(1, BLOCK_CELLS // (growth.shape[1] * min(width, _COLUMNS_AT_ONCE)))
+        at_once = max(1, PIECE_CELLS // (growth.shape[1] * min(width, _COLUMNS_AT_ONCE)))
         for first in range(0, len(growth), at_once):
             rows = slice(first, first + at_once)
             for columns in column_pieces(width, _COLUMNS_AT_ONCE):

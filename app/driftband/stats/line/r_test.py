@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from driftband.errors import InvalidInput
 from driftband.stats.core.arrays import Bools, Floats
-from driftband.stats.core.batch import BLOCK_CELLS
+from driftband.stats.core.batch import PIECE_CELLS
 from driftband.stats.line import tail_probability
 from driftband.stats.line.least_squares import Rows
 from driftband.stats.line.quadratic_form import QuadraticForms
@@ -48,7 +48,7 @@ def r_p_value(ages: ArrayLike, r: ArrayLike, method: Method = "auto") -> Floats:
     if np.isnan(wanted).any():
         raise InvalidInput("r is NaN; it must be a number.", field="r")
     p_values = np.empty(len(wanted))
-    at_once = max(1, BLOCK_CELLS // len(positions))
+    at_once = max(1, PIECE_CELLS // len(positions))
     for first in range(0, len(wanted), at_once):
         part = slice(first, first + at_once)
         forms = _one_design(positions, wanted[part])

@@ -68,7 +68,7 @@ def triage(batch: SeriesBatch, long_enough: Bools) -> Iterator[Triaged]:
 
 
 def _triage_block(block: Block, long_enough: Bools) -> Triaged:
-    youngest, oldest = block.ages.min(axis=1), block.ages.max(axis=1)
+    youngest, oldest = block.youngest, block.oldest
     least, most = block.values.min(axis=1), block.values.max(axis=1)
     size = np.maximum(np.abs(least), np.abs(most))
     span, half_range = oldest - youngest, most / 2 - least / 2

@@ -161,9 +161,12 @@ def critical_findings(
 
 def among_pairs(these: tuple[Ints, Ints], those: tuple[Ints, Ints]) -> Bools:
     """Which of these pairs of a series and a component are among those."""
+    if not len(these[0]):
+        return np.zeros(0, dtype=np.bool_)
     series, component = (number(np.concatenate(ids))[1] for ids in zip(these, those, strict=True))
     pairs = series * (component.max(initial=0) + 1) + component
-    return np.isin(pairs[: len(these[0])], pairs[len(these[0]) :])
+    sought, others = pairs[: len(these[0])], np.sort(np.append(pairs[len(these[0]) :], -1))
+    return others[np.searchsorted(others, sought, side="right") - 1] == sought
 
 
 def number(ids: Ints) -> tuple[Ints, Ints]:

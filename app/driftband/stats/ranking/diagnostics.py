@@ -8,12 +8,11 @@ from numpy.typing import ArrayLike
 
 from driftband.errors import Notice
 from driftband.stats.bands.scales import LINEAR, LOG, SQRT, can_take, to_scale
-from driftband.stats.core.arrays import Bools, Ints
+from driftband.stats.core.arrays import Bools, Ints, read_only
 from driftband.stats.core.batch import SeriesBatch
 from driftband.stats.line.fit import Fits, Status, fit_series
 from driftband.stats.ranking.repeats import Groups, has_repeats
 from driftband.stats.ranking.residual_checks import ResidualChecks, check_residuals
-from driftband.stats.ranking.screening import age_positions
 
 # Fewer points show no shape, and the tests' approximations fail.
 MIN_POINTS = 8
@@ -106,12 +105,12 @@ _SETTINGS = {
     Misfit.SQRT_HELPS: "scale to sqrt",
     Misfit.SQRT_AGE_HELPS: "age_scale to sqrt",
 }
-# The scales to try, the simplest first.
+# The scales to try, the simplest first: their bits, the scale of the values and that of the ages.
 _TRIED_SCALES = (
-    Misfit.LOG_HELPS,
-    Misfit.SQRT_HELPS,
-    Misfit.SQRT_AGE_HELPS,
-    Misfit.LOG_HELPS | Misfit.SQRT_AGE_HELPS,
+    (Misfit.LOG_HELPS, LOG, LINEAR),
+    (Misfit.SQRT_HELPS, SQRT, LINEAR),
+    (Misfit.SQRT_AGE_HELPS, LINEAR, SQRT),
+    (Misfit.LOG_HELPS | Misfit.SQRT_AGE_HELPS, LOG, SQRT),
 )
 _OF_SCALE = Misfit.CURVATURE | Misfit.NON_NORMAL
 _BY_CHANCE = Misfit.CURVATURE | Misfit.NON_NORMAL | Misfit.VARIANCE_OUTGROWS_MODEL
@@ -173,7 +172,7 @@ def _check(batch: SeriesBatch, components: Ints | None, fits: Fits) -> tuple[Res
             fits.youngest_age[series],
         )
         growth = rho * (fits.oldest_age[series] - youngest) / (1 + rho * youngest)
-        found = check_residuals(block, age_positions(block), growth, repeated, groups)
+        found = check_residuals(block, growth, repeated, groups)
         checks[:, series] = np.where(block.counts >= MIN_POINTS, found, 0)
     return ResidualChecks(*checks), has_any
 
@@ -182,42 +181,38 @@ def _helpful_scales(
     batch: SeriesBatch, components: Ints | None, wanting: Ints, before: ResidualChecks
 ) -> Ints:
     """Fit the `wanting` series on the scales that could help, and give the bits of the best."""
-    trials, pairs, owners = [], [], []
-    for series in wanting.tolist():
-        points = slice(*batch.offsets[series : series + 2])
-        ages, values = batch.ages[points], batch.values[points]
-        lowest = values.min()
-        is_wide = lowest >= 0 and values.max() > _WIDE_RATIO * lowest
-        for scales in _TRIED_SCALES:
-            of_age = Misfit.SQRT_AGE_HELPS in scales
-            scale = (
-                LOG
-                if Misfit.LOG_HELPS in scales
-                else SQRT
-                if Misfit.SQRT_HELPS in scales
-                else LINEAR
-            )
-            suits_values = scale == LINEAR or (is_wide and can_take(scale, lowest))
-            if suits_values and (before.curved[series] > 1 or not of_age):
-                trials.append((series, scales))
-                pairs.append((np.sqrt(ages) if of_age else ages, to_scale(scale, values)))
-                owners.append(np.arange(len(ages)) if components is None else components[points])
+    own = batch.take(wanting)
+    lowest, highest = (
+        end.reduceat(own.values, own.offsets[:-1]) for end in (np.minimum, np.maximum)
+    )
+    is_wide = (lowest >= 0) & (highest > _WIDE_RATIO * lowest)
+    suits = [
+        ((scale == LINEAR) | (is_wide & can_take(scale, lowest)))
+        & ((age_scale == LINEAR) | (before.curved[wanting] > 1))
+        for _, scale, age_scale in _TRIED_SCALES
+    ]
+    choice, place = np.nonzero(suits)
     masks = np.zeros(len(batch), dtype=np.int64)
-    if not trials:
+    if not len(place):
         return masks
-    rescaled = SeriesBatch.of(pairs)
+    tried = wanting[place]
+    plain = batch.take(tried)
+    _, scale, age_scale = np.array(_TRIED_SCALES)[choice[plain.series_of_point]].T
+    ages, values = to_scale(age_scale, plain.ages), to_scale(scale, plain.values)
+    rescaled = SeriesBatch(ages, read_only(values), plain.offsets)
     fits = fit_series(rescaled)
-    after = _check(rescaled, np.concatenate(owners), fits)[0]
+    owners = None if components is None else components[batch.points_of(tried)]
+    after = _check(rescaled, owners, fits)[0]
     misfit = np.maximum(after.curved, after.non_normal)
     misfit[~np.isin(fits.status, (Status.OK, Status.EXACT_LINE))] = np.inf
     to_beat = np.maximum(_HELPS * np.maximum(before.curved, before.non_normal), 1)
     # No scale straightens a curve that turns back, though one can drown it in scatter.
-    tried = np.array([series for series, _ in trials])
     misfit[(before.non_normal[tried] <= 1) & (np.abs(fits.slope_t) < _CLEAR_SLOPE)] = np.inf
-    for (series, scales), score in zip(trials, misfit.tolist(), strict=True):
+    for number, (scales, *_) in enumerate(_TRIED_SCALES):
+        series, score = tried[choice == number], misfit[choice == number]
         # A second scale is worth setting only where one alone has not passed.
-        if score <= to_beat[series] and (len(scales) == 1 or to_beat[series] >= 1):
-            masks[series], to_beat[series] = scales.value, score
+        better = (score <= to_beat[series]) & ((len(scales) == 1) | (to_beat[series] >= 1))
+        masks[series[better]], to_beat[series[better]] = scales.value, score[better]
     return masks
 
 

@@ -10,7 +10,6 @@ from driftband.stats.core.batch import Block
 from driftband.stats.ranking.readings import ARITHMETIC, row_quantile
 from driftband.stats.ranking.resistant import line_terms, regress, relative_spreads
 from driftband.stats.ranking.resolution import could_be_step
-from driftband.stats.ranking.screening import age_positions
 from driftband.stats.ranking.shape_fit import ShapeFit, fit_shapes, largest_group
 
 # Logarithms are tried where the median is this many times the lowest value. With less of a range
@@ -48,7 +47,7 @@ def level(
     block: Block, trusted: Bools, steps: Floats, try_logarithms: bool, fault_chance: float
 ) -> Leveled:
     """Level each row by its `trusted` cells, and fit the shapes. `steps` is a column."""
-    usable, positions = block.present & trusted, age_positions(block)
+    usable, positions = block.present & trusted, block.positions
     usual = row_quantile(block.values, usable)
     least = ARITHMETIC * row_quantile(np.abs(block.values), usable, 0.75) + _TINY
     residuals, spreads = _detrend(positions, block.values - usual, usable, least + steps / 2)

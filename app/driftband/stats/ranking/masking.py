@@ -96,9 +96,9 @@ def _without(batch: SeriesBatch, points: Ints, set_aside: Bools) -> tuple[Series
     parent, refit = series[starts_refit], np.cumsum(starts_refit) - 1
     counts = batch.counts[parent]
     starts = np.cumsum(counts) - counts
-    shift = batch.offsets[parent] - starts
-    source = np.arange(counts.sum()) + np.repeat(shift, counts)
+    shift, source = batch.offsets[parent] - starts, batch.points_of(parent)
     kept = ~set_aside[source]
     kept[points - shift[refit]] = False
     offsets = np.concatenate([[0], np.cumsum(kept)[starts + counts - 1]])
-    return SeriesBatch(batch.ages[source[kept]], batch.values[source[kept]], offsets), parent, refit
+    source = source[kept]
+    return SeriesBatch(batch.ages[source], batch.values[source], offsets), parent, refit

@@ -53,7 +53,8 @@ def any_partners(series: Ints, owner: Ints, scores: Scores, suspect: Bools) -> b
     """Whether the scores of any two series move together, among components that are not suspect."""
     metrics = table_metrics(np.bincount(series), len(suspect))
     table = tabulate(metrics, series, owner, scores, len(suspect))
-    return any(strength.any() for _, strength in _strengths(table, ~np.isnan(table) & ~suspect))
+    found = _correlations(table, ~np.isnan(table) & ~suspect)
+    return any((strength > needed).any() for _, strength, needed in found)
 
 
 def find_partners(scores: Floats, usable: Bools) -> Ints:
@@ -64,7 +65,8 @@ def find_partners(scores: Floats, usable: Bools) -> Ints:
     """
     partners = np.full((len(scores), PARTNERS), -1)
     is_copy = np.zeros(len(scores), dtype=np.bool_)
-    for rows, strength in _strengths(scores, usable):
+    for rows, strength, needed in _correlations(scores, usable):
+        strength *= strength > needed
         row, column = np.nonzero(strength > _COPY)
         is_copy[np.maximum(rows.start + row, column)] = True
         strength[:, is_copy] = strength[is_copy[rows]] = 0
@@ -76,8 +78,8 @@ def find_partners(scores: Floats, usable: Bools) -> Ints:
     return partners
 
 
-def _strengths(scores: Scores, usable: Bools) -> Iterator[tuple[slice, Singles]]:
-    """The absolute correlations of some rows with all rows; 0 where chance could explain them."""
+def _correlations(scores: Scores, usable: Bools) -> Iterator[tuple[slice, Singles, Singles]]:
+    """Some rows, their absolute correlations with all others, and the most that chance explains."""
     count = len(scores)
     mask = usable.astype(np.float32)
     table = np.where(usable, np.clip(scores, -_CLIP, _CLIP), 0).astype(np.float32)
@@ -90,7 +92,9 @@ def _strengths(scores: Scores, usable: Bools) -> Iterator[tuple[slice, Singles]]
         table /= np.sqrt(np.maximum(squares.sum(axis=1, keepdims=True), _LEAST_VARIANCE * totals))
     for start in range(0, count, _ROWS):
         rows = slice(start, start + _ROWS)
-        strength = np.abs(table[rows] @ table.T)
+        # The copy keeps NumPy from its routine for symmetric products, which is slower here.
+        strength = table[rows].copy() @ table.T
+        np.abs(strength, out=strength)
         shared = totals[:1]
         if not is_complete:
             shared = mask[rows] @ mask.T
@@ -100,6 +104,5 @@ def _strengths(scores: Scores, usable: Bools) -> Iterator[tuple[slice, Singles]]
             strength *= shared >= FEWEST_COMPONENTS
         # Fisher's transformation, with one more degree of freedom gone to the trend.
         needed = np.tanh(bar / np.sqrt(np.maximum(shared - 4, 1)))
-        strength *= strength > np.maximum(needed, _LEAST_CORRELATION)
         np.fill_diagonal(strength[:, start:], 0)
-        yield rows, strength
+        yield rows, strength, np.maximum(needed, _LEAST_CORRELATION)

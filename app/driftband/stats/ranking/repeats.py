@@ -29,7 +29,10 @@ _LEAST_YARDSTICK = 0.1
 
 def has_repeats(block: Block, components: Ints) -> Bools:
     """For each row, whether a component occurs in it twice."""
-    ordered = np.sort(components[block.points], axis=1)
+    ordered = components.take(block.points)
+    # Components that were measured once each mostly come in the order of their ids.
+    if (ordered[:, 1:] < ordered[:, :-1]).any():
+        ordered.sort(axis=1)
     return np.count_nonzero(ordered[:, 1:] != ordered[:, :-1], axis=1) + 1 < block.counts
 
 

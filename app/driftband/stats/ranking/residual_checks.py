@@ -31,13 +31,13 @@ class ResidualChecks(NamedTuple):
 
 
 def check_residuals(
-    block: Block, positions: Floats, growth: Floats, repeated: Ints, groups: Groups | None
+    block: Block, growth: Floats, repeated: Ints, groups: Groups | None
 ) -> ResidualChecks:
     """Check each row's fit, whose variance is 1 + growth·position.
 
     `groups` are the components of the `repeated` rows.
     """
-    mask = block.present.astype(np.float64)
+    mask, positions = block.mask, block.positions
     count = np.maximum(block.counts, 8).astype(np.float64)
     weights = mask / (1 + np.minimum(growth, _MAX_GROWTH)[:, None] * positions)
     roots = np.sqrt(weights)

@@ -67,8 +67,8 @@ def screen_series(batch: SeriesBatch, components: Ints, is_fitted: Bools) -> Scr
     for block in batch.blocks(np.flatnonzero(is_fitted)):
         steps, doubtful = reading_steps(block)
         scores, standardized, wild = score_block(block, steps)
-        points = block.points[block.present]
-        point_scores[points] = evidence[points] = scores[block.present]
+        points, scored = block.points[block.present], scores[block.present]
+        point_scores[points], evidence[points] = scored, scored.astype(np.float32)
         set_aside[block.points[wild]] = True
         departures = block.points[doubtful & wild]
         evidence[departures] = np.copysign(LONE_DEPARTURE, evidence[departures])
@@ -92,15 +92,9 @@ def screen_series(batch: SeriesBatch, components: Ints, is_fitted: Bools) -> Scr
     )
 
 
-def age_positions(block: Block) -> Floats:
-    """Ages scaled to run from 0 to 1 in each row; all 0 in a row that has only one age."""
-    positions = block.ages - block.ages.min(axis=1, keepdims=True)
-    return positions / np.maximum(positions.max(axis=1, keepdims=True), 1e-300)
-
-
 def score_block(block: Block, steps: Floats) -> tuple[Floats, Floats, Bools]:
     """Scores, standardized residuals and the points set aside."""
-    rows = ScaledSeries(age_positions(block), block.values, block.present, steps)
+    rows = ScaledSeries(block.positions, block.values, block.present, steps)
     scores, standardized = np.zeros((2, *block.present.shape))
     wild = np.zeros_like(block.present)
     enough = np.flatnonzero(block.counts >= MIN_POINTS)

@@ -12,7 +12,6 @@ from driftband.stats.core.batch import Block, SeriesBatch
 from driftband.stats.line.fit import Fits, Status
 from driftband.stats.ranking.deleted_residuals import detrend, scaled_values
 from driftband.stats.ranking.repeats import Groups, design_effect
-from driftband.stats.ranking.screening import age_positions
 
 # The chance that one sweep confirms anything in a part type that has nothing to confirm. While a
 # fleet grows from 8 to 40 components, its sweeps amount to about ten independent looks.
@@ -43,8 +42,8 @@ def trend_p_values(batch: SeriesBatch, components: Ints, fits: Fits, repeated: B
 
 def _plain_t(block: Block, components: Ints | None) -> tuple[Floats, Floats]:
     """Student's t of each row's least-squares slope, and its degrees of freedom."""
-    mask = block.present.astype(np.float64)
-    line = detrend(age_positions(block), scaled_values(block.values, mask)[0], mask)
+    mask = block.mask
+    line = detrend(block.positions, scaled_values(block.values, mask)[0], mask)
     effect = np.ones(len(mask))
     if components is not None:
         groups = Groups.of(components[block.points], block.present)
