@@ -11,7 +11,7 @@ from driftband.api import problems
 from driftband.api.methods.runner import MethodRunner
 from driftband.store.migrate import open_database
 from driftband.workers import collect_garbage_less_often
-from tests.databases import postgres_url
+from tests.databases import postgres_url, with_schema
 from tests.serving import running_app
 
 # A developer's own settings must not point the tests at real data.
@@ -72,7 +72,7 @@ def database_url(request, sqlite_url):
 @pytest.fixture
 def database(database_url):
     """Built by the real migrations, on each kind of database in turn."""
-    with closing(open_database(database_url)) as opened:
+    with closing(open_database(with_schema(database_url))) as opened:
         yield opened
 
 

@@ -2,13 +2,18 @@
 
 import getpass
 import os
+import tempfile
 import uuid
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import cache
+from pathlib import Path
 
 import psycopg
 import sqlalchemy as sa
+from alembic import command
 
+from driftband.store.database import Database
+from driftband.store.migrate import alembic_config, open_database
 from tests.needs import missing
 
 SERVER = os.environ.get(
@@ -39,6 +44,36 @@ def postgres_url():
             yield url.render_as_string(hide_password=False)
         finally:
             admin.execute(f"DROP SCHEMA {name} CASCADE")
+
+
+def with_schema(url):
+    """Give an empty database what the migrations build, which takes longer than most tests do."""
+    with closing(Database(url)) as database:
+        if database.path is None:
+            with database.write() as connection:
+                if not connection.exec_driver_sql("SELECT to_regclass('alembic_version')").scalar():
+                    connection.connection.cursor().execute(_postgres_script())
+        elif not database.path.exists():
+            database.path.write_bytes(_sqlite_file())
+    return url
+
+
+@cache
+def _sqlite_file():
+    with tempfile.TemporaryDirectory() as folder:
+        open_database(f"sqlite:///{folder}/empty.db").close()
+        return Path(folder, "empty.db").read_bytes()
+
+
+@cache
+def _postgres_script():
+    """The statements that the migrations send."""
+    sent, config = [], alembic_config()
+    with postgres_url() as url, closing(Database(url)) as database, database.write() as connection:
+        sa.event.listen(connection, "before_cursor_execute", lambda *call: sent.append(call[2]))
+        config.attributes["connection"] = connection
+        command.upgrade(config, "head")
+    return ";".join(text for text in sent if not text.startswith("SELECT"))
 
 
 @contextmanager

@@ -4,19 +4,19 @@ import os
 import socket
 import subprocess
 import sys
-import tempfile
 import time
+from collections import defaultdict
 from contextlib import contextmanager
-from functools import cache
-from pathlib import Path
 
 import httpx
 from fastapi.testclient import TestClient
 
 from driftband.service import create_app
 from driftband.settings import Settings
-from driftband.store.database import Database
-from driftband.store.migrate import open_database
+from tests.databases import with_schema
+
+# By the settings that their middleware was built with.
+_idle_apps = defaultdict(list)
 
 
 def wait_for(condition, seconds=60, what="the condition", pause=0.02):
@@ -30,21 +30,16 @@ def wait_for(condition, seconds=60, what="the condition", pause=0.02):
 @contextmanager
 def running_app(database_url, **settings):
     """A client whose paths start at /api/v1; the start-up sweep has finished."""
-    if (path := Database(database_url).path) and not path.exists():
-        path.write_bytes(_empty_sqlite())
     defaults = {"worker_processes": False, "sweep_interval": 3600}
-    app = create_app(Settings(database_url=database_url, **defaults | settings))
+    settings = Settings(database_url=with_schema(database_url), **defaults | settings)
+    # FastAPI takes longer to set up the routes than most tests do, so apps are used again.
+    idle = _idle_apps[settings.method_workers + settings.method_queue, settings.max_body_mb]
+    app = idle.pop() if idle else create_app(settings)
+    app.state.settings, app.middleware_stack = settings, None
     with TestClient(app, "http://127.0.0.1/api/v1", client=("127.0.0.1", 1)) as client:
         wait_for(lambda: _is_idle(app.state.database), what="the start-up sweep")
         yield client
-
-
-@cache
-def _empty_sqlite():
-    """What the migrations build, which takes longer than most tests do."""
-    with tempfile.TemporaryDirectory() as folder:
-        open_database(f"sqlite:///{folder}/empty.db").close()
-        return Path(folder, "empty.db").read_bytes()
+    idle.append(app)
 
 
 def _is_idle(database):
@@ -83,7 +78,9 @@ class Server:
         port = free_port()
         self.url = f"http://127.0.0.1:{port}"
         self.log = folder / f"server-{port}.log"
-        self.client = httpx.Client(base_url=f"{self.url}/api/v1", timeout=120, trust_env=False)
+        # It speaks plain HTTP, and loading the certificates would take a tenth of a second.
+        options = {"timeout": 120, "trust_env": False, "verify": False}
+        self.client = httpx.Client(base_url=f"{self.url}/api/v1", **options)
         with self.log.open("wb") as log:
             self.process = subprocess.Popen(
                 [sys.executable, *command, "--port", str(port), *arguments],
@@ -95,7 +92,7 @@ class Server:
 
     def __enter__(self):
         try:
-            wait_for(self._is_ready, what="the server's start")
+            wait_for(self._is_ready, what="the server's start", pause=0.1)
         except BaseException:
             self.__exit__()
             raise

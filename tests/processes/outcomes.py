@@ -13,6 +13,7 @@ from driftband.monitor.views.flags import every_flag
 from driftband.settings import Settings
 from driftband.store.flags import FlagFilter
 from driftband.store.migrate import open_database
+from tests.databases import with_schema
 
 
 def fleet_batches(part_types, metrics, components):
@@ -83,7 +84,7 @@ def swept_flags(database, **settings):
 def undisturbed_flags(batches):
     with (
         tempfile.TemporaryDirectory() as folder,
-        closing(open_database(f"sqlite:///{folder}/calm.db")) as database,
+        closing(open_database(with_schema(f"sqlite:///{folder}/calm.db"))) as database,
     ):
         store(database, batches)
         return swept_flags(database)

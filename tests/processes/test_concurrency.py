@@ -25,14 +25,14 @@ def test_sixteen_writers_during_sweeps(tmp_path, database, database_url):
         assert sum(pool.map(write, range(16))) == len(records)
         sweep(server.client)
         runs, series = items(server.client, "/sweeps"), items(server.client, "/series")
+        # When the service stops, the process that lasts longer may still take over.
+        assert server.log.read_text().count(LEADS) == 1
     assert count(database, "measurements") == len(records)
     assert {(one["n"], one["stale"]) for one in series} == {(40, False)}
     assert live_flags(database) == undisturbed_flags(batches)
     assert sum(run["series_analyzed"] > 0 for run in runs) > 1
     assert not any(run["error"] for run in runs)
-    log = server.log.read_text()
-    assert log.count(LEADS) == 1
-    assert '"level": "error"' not in log
+    assert '"level": "error"' not in server.log.read_text()
 
 
 def test_one_replica_schedules_and_another_takes_over(tmp_path, database_url):

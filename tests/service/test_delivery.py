@@ -25,7 +25,7 @@ from driftband.store.tables.base import now
 from tests.needs import program
 from tests.service.test_notifications import SECRET
 from tests.serving import free_port
-from tests.sources.conftest import migrated_file, store  # noqa: F401
+from tests.sources.conftest import store  # noqa: F401
 from tests.sources.pulling import pull
 
 

@@ -2,45 +2,18 @@
 
 import csv
 import io
-from contextlib import closing
 
 import pytest
 from playwright.sync_api import expect
 
-from driftband.access.keys import create_key
-from driftband.store.migrate import open_database
 from tests.fleet import items, ok, post, put_rule, series_records, sweep
-from tests.serving import Server
-from tests.web.browser import LAPTOP, PHONE, chromium, overflow, watched_page
+from tests.web.browser import LAPTOP, PHONE, overflow, watched_page
 from tests.web.site import AWKWARD
 
 expect.set_options(timeout=30_000)
 
 UNLABELLED = """[...document.querySelectorAll("input:not([type=hidden]), select, textarea")]
     .filter((field) => !field.labels.length && !field.ariaLabel).map((field) => field.name)"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as launched:
-        yield launched
-
-
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    """With keys, so that every form has to carry its token."""
-    folder = tmp_path_factory.mktemp("pages")
-    with (
-        closing(open_database(f"sqlite:///{folder}/driftband.db")) as database,
-        database.write() as connection,
-    ):
-        keys = {
-            role: create_key(connection, f"the {role}", role) for role in ("engineer", "reader")
-        }
-    with Server(folder, worker_processes=False) as running:
-        running.keys = keys
-        running.client.headers["Authorization"] = f"Bearer {keys['engineer']}"
-        yield running
 
 
 @pytest.fixture(scope="module")

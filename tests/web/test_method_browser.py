@@ -1,35 +1,10 @@
 """The Methods pages in Chromium, against the real server, as a reader."""
 
-from contextlib import closing
-
-import pytest
 from playwright.sync_api import expect
 
-from driftband.access.keys import create_key
-from driftband.store.migrate import open_database
 from tests.needs import shared
-from tests.serving import Server
-from tests.web.browser import PHONE, chromium, overflow, watched_page
+from tests.web.browser import PHONE, overflow, watched_page
 from tests.web.test_browser import UNLABELLED, press, sign_in
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as launched:
-        yield launched
-
-
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("methods")
-    with (
-        closing(open_database(f"sqlite:///{folder}/driftband.db")) as database,
-        database.write() as connection,
-    ):
-        keys = {"reader": create_key(connection, "the reader", "reader")}
-    with Server(folder, worker_processes=False) as running:
-        running.keys = keys
-        yield running
 
 
 def test_from_a_file_to_a_shelf_life_and_its_downloads(browser, server):

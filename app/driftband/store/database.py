@@ -41,8 +41,10 @@ class Database:
             self._writer = _sqlite_engine(self.url, busy_seconds=0.005, pool_size=1, max_overflow=0)
         else:
             # Two pools, so that writers waiting for a lock cannot starve readers.
-            self._reader = postgres_engine(self.url, pool_size=4, max_overflow=4)
-            self._writer = postgres_engine(self.url, pool_size=4, max_overflow=4)
+            self._reader = _postgres_engine(self.url, pool_size=4, max_overflow=4)
+            self._writer = _postgres_engine(self.url, pool_size=4, max_overflow=4)
+            self.unpooled = _postgres_engine(self.url, poolclass=sa.NullPool)
+            """For connections that hold a lock, and so must end when they are closed."""
 
     def __str__(self) -> str:
         """Where the data is, with no password: a URL's query may hold one too."""
@@ -191,7 +193,7 @@ def _sqlite_engine(url: sa.URL, busy_seconds: float, **pool: Any) -> sa.Engine:
     return engine
 
 
-def postgres_engine(url: sa.URL, **pool: Any) -> sa.Engine:
+def _postgres_engine(url: sa.URL, **pool: Any) -> sa.Engine:
     defaults = {"connect_timeout": 5, "keepalives_idle": 15, "keepalives_interval": 5}
     engine = sa.create_engine(
         # Bulk writes are sent as UTF-8 bytes, whatever the server's own encoding is.

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 import filelock
 import sqlalchemy as sa
 
-from driftband.store.database import Database, postgres_engine
+from driftband.store.database import Database
 
 
 class ProcessLock:
@@ -35,8 +35,7 @@ class ProcessLock:
         try:
             with self._database.outages():
                 if self._connection is None:
-                    engine = postgres_engine(self._database.url, poolclass=sa.NullPool)
-                    self._connection = engine.connect().execution_options(
+                    self._connection = self._database.unpooled.connect().execution_options(
                         isolation_level="AUTOCOMMIT"
                     )
                 return bool(
