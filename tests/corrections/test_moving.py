@@ -10,7 +10,7 @@ import pytest
 
 from driftband.access.keys import create_key
 from driftband.errors import Conflict, DriftbandError
-from driftband.store import bulk, sweeps
+from driftband.store import bulk, bulk_writes, sweeps
 from driftband.store.copy import copy_database
 from driftband.store.tables.base import now
 from driftband.store.tables.findings import sweeps as sweeps_table
@@ -113,7 +113,7 @@ def test_a_database_goes_to_postgresql_and_back_whole(sqlite_url, tmp_path):
 def test_a_copy_that_differs_is_not_kept(sqlite_url, tmp_path, monkeypatch):
     with running_app(sqlite_url) as client:
         post(client, series_records())
-    insert, target = bulk.insert_rows, f"sqlite:///{tmp_path}/copy.db"
+    insert, target = bulk_writes.insert_rows, f"sqlite:///{tmp_path}/copy.db"
     with monkeypatch.context() as patched:
         patched.setattr(
             bulk,

@@ -142,6 +142,14 @@ def _slices(frame: pl.DataFrame) -> Iterator[pl.DataFrame]:
         yield frame[order[start : start + _SLICE_ROWS]]
 
 
+def _first_of_each(rows: pl.DataFrame) -> pl.DataFrame:
+    """The first row of each identity. Their hashes show far sooner that there is only one."""
+    hashes = np.sort(rows[list(IDENTITY)].hash_rows().to_numpy())
+    if (hashes[1:] != hashes[:-1]).all():
+        return rows
+    return rows.unique(IDENTITY, keep="first", maintain_order=True)
+
+
 class _Writer:
     """Writes slice after slice; each sees the earlier ones as stored."""
 
@@ -214,7 +222,7 @@ class _Writer:
             known = unseen.filter(_COULD_BE_STORED)
         self._warn(off_by_a_factor(self._connection, unseen))
         self._warn(sent_at_other_ages(self._connection, known))
-        created = self._create(unseen.unique(IDENTITY, keep="first", maintain_order=True))
+        created = self._create(_first_of_each(unseen))
         if len(created) < len(frame):
             self._compare(frame, stored, created, compared, policy)
 
@@ -248,7 +256,8 @@ class _Writer:
     def _create(self, new: pl.DataFrame) -> pl.DataFrame:
         if new.is_empty():
             return new.with_columns(id=pl.col("series_id"))
-        new = new.sort("series_id", maintain_order=True)
+        if not new["series_id"].is_sorted():
+            new = new.sort("series_id", maintain_order=True)
         row = pl.int_range(pl.len())
         series_start = pl.when(pl.col("series_id").is_first_distinct()).then(row).forward_fill()
         new = new.with_columns(position=pl.col("size") + row - series_start)

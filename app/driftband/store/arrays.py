@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from driftband.stats.core.arrays import Ints, ranges
-from driftband.store import bulk
+from driftband.store import bulk, bulk_writes
 from driftband.store.measurements import first_id
 from driftband.store.packed import Layout, Records
 from driftband.store.tables.findings import series_arrays
@@ -71,7 +71,9 @@ def extent_of(connection: Connection, series_id: int) -> Extent | None:
 def read(connection: Connection, extents: Sequence[Extent]) -> SeriesArrays:
     """An edit made after the extents were read may show; it has left its series stale."""
     ids, sizes, edits = np.fromiter(chain.from_iterable(extents), np.int64).reshape(-1, 3).T
-    stored = bulk.fetch(connection, _copies(bulk.is_sqlite(connection)), **_runs(connection, ids))
+    stored = bulk.fetch(
+        connection, _copies(bulk.is_sqlite(connection)), **bulk.runs_given(connection, ids)
+    )
     copies = {row[0]: row for row in stored}
     width = POINT.dtype.itemsize
     heads = [
@@ -118,7 +120,7 @@ def copy_new_series(connection: Connection, rows: pl.DataFrame) -> None:
 
 
 def save_copies(connection: Connection, repacked: Sequence[bulk.Row]) -> None:
-    bulk.replace_rows(connection, series_arrays, series_arrays.c.keys(), repacked)
+    bulk_writes.replace_rows(connection, series_arrays, series_arrays.c.keys(), repacked)
 
 
 def _read_rows(connection: Connection, firsts: Ints, counts: Ints) -> bytes:
@@ -127,7 +129,9 @@ def _read_rows(connection: Connection, firsts: Ints, counts: Ints) -> bytes:
     pieces = []
     for start in range(0, len(ids), _ROWS_AT_ONCE):
         wanted = ids[start : start + _ROWS_AT_ONCE]
-        found = _rows(bulk.is_sqlite(connection)).fetch(connection, **_runs(connection, wanted))
+        found = _rows(bulk.is_sqlite(connection)).fetch(
+            connection, **bulk.runs_given(connection, wanted)
+        )
         if len(found) != len(wanted):
             raise LookupError("Measurements are missing: the table was changed from outside.")
         order = np.argsort(found["id"], kind="stable")
@@ -149,28 +153,16 @@ def _as_points(rows: Records) -> Records:
     )
 
 
-def _runs(connection: Connection, ids: Ints) -> dict[str, str]:
-    """Each run of consecutive ids as its first and last, which costs a single index descent."""
-    starts, lasts = np.diff(ids, prepend=-1) != 1, np.diff(ids, append=-1) != 1
-    return bulk.pairs_given(connection, ids[starts].tolist(), ids[lasts].tolist())
-
-
-def _in_runs(for_sqlite: bool, key: sa.Column[int], *columns: Any) -> sa.Select[Any]:
-    """The rows whose key lies in one of the `_runs` that the query is given."""
-    run = bulk.pairs_table(for_sqlite)
-    in_run = key.between(run.c.first, run.c.second)
-    return sa.select(key, *columns).select_from(run).join(key.table, in_run)
-
-
 @cache
 def _copies(for_sqlite: bool) -> sa.Select[Any]:
-    return _in_runs(for_sqlite, *series_arrays.c["series_id", "edits", "points"])
+    query = sa.select(*series_arrays.c["series_id", "edits", "points"])
+    return bulk.in_runs(for_sqlite, series_arrays.c.series_id, query)
 
 
 @cache
 def _rows(for_sqlite: bool) -> bulk.Numbers:
-    packed = _component_and_bits().label("packed")
-    return bulk.Numbers(_in_runs(for_sqlite, *measurements.c["id", "age", "value"], packed))
+    query = sa.select(*measurements.c["id", "age", "value"], _component_and_bits().label("packed"))
+    return bulk.Numbers(bulk.in_runs(for_sqlite, measurements.c.id, query))
 
 
 def _component_and_bits() -> sa.ColumnElement[int]:

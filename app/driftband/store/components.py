@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from sqlalchemy import Connection, RowMapping
 
 from driftband.stats.core.arrays import Bools, Ints
-from driftband.store import bulk
+from driftband.store import bulk, bulk_writes
 from driftband.store.fleet import part_type_id_of
 from driftband.store.paging import Listing, Window, page
 from driftband.store.tables.components import FLAGGED, IN_SERVICE, components
@@ -119,7 +119,7 @@ def save(connection: Connection, stored: Roster, standings: Standings) -> None:
         before = zip(*(getattr(stored.standings, name) for name in differing), strict=True)
         changed = map(ne, zip(*differing.values(), strict=True), before)
         rows = compress(zip(stored.ids.tolist(), *differing.values(), strict=True), changed)
-        bulk.update_rows(connection, components, ("id", *differing), list(rows))
+        bulk_writes.update_rows(connection, components, ("id", *differing), list(rows))
 
 
 def serials(connection: Connection, ids: Sequence[int]) -> dict[int, str]:

@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from driftband.errors import Conflict, DriftbandError, InvalidInput
-from driftband.store import bulk
+from driftband.store import bulk, bulk_writes
 from driftband.store.database import Database
 from driftband.store.frames import hold_snapshot
 from driftband.store.migrate import open_database
@@ -83,7 +83,7 @@ def _copy_table(reading: Connection, writing: Connection, table: sa.Table) -> in
     plain = sa.Table(table.name, sa.MetaData(), *columns)
     count = checksum = 0
     for rows in _read(reading, table):
-        bulk.insert_rows(writing, plain, table.c.keys(), rows)
+        bulk_writes.insert_rows(writing, plain, table.c.keys(), rows)
         count, checksum = count + len(rows), checksum + _checksum(rows)
     if sum(map(_checksum, _read(writing, table))) != checksum:
         raise DriftbandError(

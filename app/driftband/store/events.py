@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from driftband.store import bulk
+from driftband.store import bulk, bulk_writes
 from driftband.store.fleet import part_type_id_of
 from driftband.store.paging import Listing, Window, page
 from driftband.store.tables.base import now
@@ -140,7 +140,7 @@ def last_installation(connection: Connection) -> int:
 
 def add(connection: Connection, rows: Sequence[bulk.Row]) -> None:
     """Each row has the values of NEW_COLUMNS."""
-    bulk.insert_rows(connection, component_events, NEW_COLUMNS, rows)
+    bulk_writes.insert_rows(connection, component_events, NEW_COLUMNS, rows)
 
 
 def retract(connection: Connection, ids: Collection[int], reason: str, actor: str) -> None:
@@ -214,7 +214,7 @@ def move(connection: Connection, merged: Mapping[int, int], actor: str) -> None:
     retract(connection, repeated, "The component it was merged into has the same event.", actor)
     moving = _found(connection, bulk.among(connection, component_events.c.component_id, merged))
     rows = [(event.id, merged[event.component_id]) for event in moving]
-    bulk.update_rows(connection, component_events, ("id", "component_id"), rows)
+    bulk_writes.update_rows(connection, component_events, ("id", "component_id"), rows)
     update_states(connection, [*merged, *merged.values()])
 
 

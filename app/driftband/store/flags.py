@@ -11,7 +11,7 @@ import numpy as np
 import sqlalchemy as sa
 from sqlalchemy import Connection, RowMapping
 
-from driftband.store import bulk
+from driftband.store import bulk, bulk_writes
 from driftband.store.fleet import part_type_id_of
 from driftband.store.packed import Records
 from driftband.store.paging import Listing, Window, page
@@ -211,7 +211,9 @@ def insert(
         "raised_at": at,
     }
     tail = tuple(fixed.values())
-    bulk.insert_rows(connection, flags, (*Found._fields, *fixed), [row + tail for row in rows])
+    bulk_writes.insert_rows(
+        connection, flags, (*Found._fields, *fixed), [row + tail for row in rows]
+    )
     # Both databases number one statement's rows in their order.
     added = bulk.fetch(connection, _NEWER, newest=newest, part_type_id=part_type_id)
     return sorted(flag_id for (flag_id,) in added)
@@ -219,11 +221,11 @@ def insert(
 
 def update(connection: Connection, columns: Sequence[str], rows: Sequence[bulk.Row]) -> None:
     """Each row is a flag's id, then its values for `columns`."""
-    bulk.update_rows(connection, flags, ("id", *columns), rows)
+    bulk_writes.update_rows(connection, flags, ("id", *columns), rows)
 
 
 def add_events(connection: Connection, events: Sequence[Event]) -> None:
-    bulk.insert_rows(connection, flag_events, Event._fields, events)
+    bulk_writes.insert_rows(connection, flag_events, Event._fields, events)
 
 
 def by_ids(

@@ -13,7 +13,7 @@ import sqlalchemy as sa
 from sqlalchemy import Connection, RowMapping
 from sqlalchemy.dialects import postgresql, sqlite
 
-from driftband.store import bulk
+from driftband.store import bulk, bulk_writes
 from driftband.store.frames import schema_of
 from driftband.store.paging import Listing, Window, page
 from driftband.store.tables.components import components
@@ -216,7 +216,7 @@ def _find_or_create(
     new = (
         keys.join(found, on=keys.columns, how="anti", maintain_order="left") if len(found) else keys
     )
-    bulk.insert_frame(connection, name.table, new)
+    bulk_writes.insert_frame(connection, name.table, new)
     return pl.concat([found, find(new, True)])
 
 
@@ -253,7 +253,7 @@ def set_value_units(
     connection: Connection, units: Sequence[tuple[int, str | None, int | None]]
 ) -> None:
     """Each is a series' id, its unit, and any import that alone has stated that unit."""
-    bulk.update_rows(connection, series, ("id", "value_unit", "value_unit_from"), units)
+    bulk_writes.update_rows(connection, series, ("id", "value_unit", "value_unit_from"), units)
 
 
 def mark_stale(

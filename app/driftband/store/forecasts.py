@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from sqlalchemy import Connection, RowMapping
 
 from driftband.stats.life.levels import LEVELS
-from driftband.store import bulk
+from driftband.store import bulk, bulk_writes
 from driftband.store.fleet import part_type_id_of
 from driftband.store.packed import Layout
 from driftband.store.paging import Listing, Window, page
@@ -99,7 +99,7 @@ def replace(
             forecasts.delete().where(forecasts.c.part_type_id == part_type_id, chosen)
         )
         new = [row for row in rows if row.series_id in series_ids]
-        bulk.insert_rows(connection, forecasts, StoredForecast._fields, new)
+        bulk_writes.insert_rows(connection, forecasts, StoredForecast._fields, new)
 
 
 def search(connection: Connection, wanted: ForecastFilter, window: Window) -> Listing[RowMapping]:

@@ -44,8 +44,10 @@ class Repeat(NamedTuple):
 def pack(ids: Ints) -> bytes | None:
     if not len(ids):
         return None
-    ids = np.sort(ids)
-    ids = ids[np.diff(ids, prepend=-1) != 0]
+    if not (ids[1:] > ids[:-1]).all():
+        # They mostly come in long ascending runs, of which the stable sort makes use.
+        ids = np.sort(ids, kind="stable")
+        ids = ids[np.diff(ids, prepend=-1) != 0]
     starts = np.flatnonzero(np.diff(ids, prepend=-2) != 1)
     runs = np.column_stack([ids[starts], np.diff(starts, append=len(ids))])
     return _RUNS_LAYOUT + runs.astype("<i8").tobytes()

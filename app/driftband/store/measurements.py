@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import sqlalchemy as sa
 from sqlalchemy import Connection, RowMapping
 
 from driftband.stats.core.arrays import Floats, Ints
-from driftband.store import bulk, imports
+from driftband.store import bulk, bulk_writes, imports
 from driftband.store.fleet import part_type_id_of
 from driftband.store.frames import fetch_frame, schema_of
 from driftband.store.paging import Listing, Window, decode, encode
@@ -39,11 +40,6 @@ CONTENT = READING + DETAILS
 _IDS_AT_ONCE = 100_000
 _events = measurement_events.c
 
-_READING = np.dtype([("id", "<i8"), ("age", "<f8"), ("value", "<f8")])
-_NO_READING = np.array((2**62, np.nan, np.nan), _READING)
-_READINGS = sa.select(measurements.c.id, measurements.c.age, measurements.c.value).where(
-    ~measurements.c.excluded, measurements.c.qualifier.is_(None)
-)
 _JOINED = (
     measurements.join(series, series.c.id == measurements.c.series_id)
     .join(part_types, part_types.c.id == series.c.part_type_id)
@@ -122,12 +118,20 @@ def sample(
     positions = (np.outer(sizes, np.arange(count) + 0.5) / count).astype(np.int64)
     ids = first_id(series_ids)[:, None] + positions
     ids[(np.diff(positions, prepend=-1) == 0) | (sizes == 0)[:, None]] = 0
-    chosen = bulk.among(connection, measurements.c.id, ids.ravel().tolist())
-    rows = np.array(bulk.fetch(connection, _READINGS.where(chosen)), _READING)
-    rows = np.append(rows[np.argsort(rows["id"])], _NO_READING)
+    query = _readings(bulk.is_sqlite(connection))
+    rows = query.fetch(connection, **bulk.runs_given(connection, ids[ids > 0]))
+    rows = rows.compress(rows["is_plain"])
+    rows = rows.take(np.argsort(rows["id"]))
     at = np.searchsorted(rows["id"], ids)
-    found = rows[np.where(rows["id"][at] == ids, at, -1)]
-    return found["age"], found["value"]
+    at[np.append(rows["id"], -1)[at] != ids] = -1
+    return np.append(rows["age"], np.nan)[at], np.append(rows["value"], np.nan)[at]
+
+
+@cache
+def _readings(for_sqlite: bool) -> bulk.Numbers:
+    is_plain = ~measurements.c.excluded & measurements.c.qualifier.is_(None)
+    query = sa.select(*measurements.c["id", "age", "value"], is_plain.label("is_plain"))
+    return bulk.Numbers(bulk.in_runs(for_sqlite, measurements.c.id, query))
 
 
 def ages_with_value(
@@ -191,13 +195,13 @@ def _for_ids(
 
 
 def insert(connection: Connection, frame: pl.DataFrame) -> None:
-    bulk.insert_frame(connection, measurements, _filled_columns(frame, measurements))
+    bulk_writes.insert_frame(connection, measurements, _filled_columns(frame, measurements))
 
 
 def update(connection: Connection, frame: pl.DataFrame) -> None:
     """Set the frame's columns; the first is `id`."""
     for piece in frame.iter_slices(_IDS_AT_ONCE):
-        bulk.update_rows(connection, measurements, frame.columns, piece.rows())
+        bulk_writes.update_rows(connection, measurements, frame.columns, piece.rows())
 
 
 def set_alike(connection: Connection, ids: Collection[int], **values: Any) -> None:
@@ -216,7 +220,9 @@ def add_events(
     frame = frame.rename({"id": "measurement_id"}).with_columns(
         pl.lit(value).alias(name) for name, value in shared.items()
     )
-    bulk.insert_frame(connection, measurement_events, _filled_columns(frame, measurement_events))
+    bulk_writes.insert_frame(
+        connection, measurement_events, _filled_columns(frame, measurement_events)
+    )
 
 
 def _filled_columns(frame: pl.DataFrame, table: sa.Table) -> pl.DataFrame:

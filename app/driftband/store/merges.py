@@ -6,7 +6,7 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy import Connection, RowMapping
 
-from driftband.store import bulk, imports
+from driftband.store import bulk, bulk_writes, imports
 from driftband.store.measurements import MAX_SERIES_SIZE, first_id
 from driftband.store.tables import whole_schema
 from driftband.store.tables.components import components
@@ -96,7 +96,7 @@ def move_series(connection: Connection, merged: Mapping[int, int]) -> dict[int, 
     moved = bulk.fetch(
         connection, history.join_from(span, measurement_events, in_span(events.measurement_id))
     )
-    bulk.update_rows(connection, measurement_events, ("id", "measurement_id"), moved)
+    bulk_writes.update_rows(connection, measurement_events, ("id", "measurement_id"), moved)
     connection.execute(
         measurements.delete().where(bulk.among(connection, measurements.c.series_id, merged))
     )
@@ -111,7 +111,7 @@ def move_series(connection: Connection, merged: Mapping[int, int]) -> dict[int, 
         )
         for old, new in ((stored[old], stored[new]) for old, new in merged.items())
     ]
-    bulk.update_rows(
+    bulk_writes.update_rows(
         connection, series, ("id", "size", "undone", "value_unit", "value_unit_from"), totals
     )
     return shifts
@@ -135,7 +135,9 @@ def move_flags(
         history = flag_events.update().where(flag_events.c.flag_id == sa.bindparam("old"))
         connection.execute(history.values(flag_id=sa.bindparam("new")), pairs)
         connection.execute(flags.delete().where(bulk.among(connection, flags.c.id, absorbed)))
-    bulk.update_rows(connection, flags, ("id", "series_id", "subject", "component_id"), moved)
+    bulk_writes.update_rows(
+        connection, flags, ("id", "series_id", "subject", "component_id"), moved
+    )
 
 
 def move_part_type(connection: Connection, old: int, new: int) -> None:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 from sqlalchemy import Connection, RowMapping
 
-from driftband.store import bulk
+from driftband.store import bulk, bulk_writes
 from driftband.store.fleet import part_type_id_of
 from driftband.store.paging import Listing, Window, page
 from driftband.store.tables.findings import series_results
@@ -137,7 +137,7 @@ def changed_rows(
 
 
 def save(connection: Connection, rows: Sequence[bulk.Row]) -> None:
-    bulk.replace_rows(connection, series_results, (*Result._fields, "sweep_id"), rows)
+    bulk_writes.replace_rows(connection, series_results, (*Result._fields, "sweep_id"), rows)
 
 
 def search(connection: Connection, wanted: SeriesFilter, window: Window) -> Listing[RowMapping]:

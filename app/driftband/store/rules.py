@@ -7,7 +7,7 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy import Connection, RowMapping
 
-from driftband.store import bulk
+from driftband.store import bulk, bulk_writes
 from driftband.store.paging import Listing, Window, page
 from driftband.store.tables.base import now
 from driftband.store.tables.corrections import rule_events
@@ -77,7 +77,7 @@ def _record(
             if event != "changed" or old[field] != new[field]:
                 values = json.dumps(old.get(field)), json.dumps(new.get(field))
                 rows.append((part_type_id, metric, at, actor, field, event, *values, adopted))
-    bulk.insert_rows(connection, rule_events, rule_events.c.keys()[1:], rows)
+    bulk_writes.insert_rows(connection, rule_events, rule_events.c.keys()[1:], rows)
 
 
 def history(

@@ -8,7 +8,7 @@ import polars as pl
 import sqlalchemy as sa
 from sqlalchemy import Connection, RowMapping
 
-from driftband.store import bulk
+from driftband.store import bulk, bulk_writes
 from driftband.store.frames import fetch_frame
 from driftband.store.paging import Listing, Window, page
 from driftband.store.tables.base import now
@@ -97,7 +97,7 @@ def add_rejects(
     listed, at = set(connection.scalars(query)), now()
     rows = [(source, key, at, *reject) for key, reject in by_digest.items() if key not in listed]
     columns = ("source", "digest", "rejected_at", "kind", "place", "reason", "record")
-    bulk.insert_rows(connection, rejects, columns, rows)
+    bulk_writes.insert_rows(connection, rejects, columns, rows)
     return len(rows)
 
 
