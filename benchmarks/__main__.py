@@ -9,6 +9,7 @@ BENCHMARKS = (
     "flood",
     "forecasts",
     "ingest",
+    "largest_import",
     "corrections",
     "file_memory",
     "regression",

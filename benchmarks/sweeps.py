@@ -35,6 +35,11 @@ class Service:
         assert (sweep["series_analyzed"], sweep["series_failed"]) == (series, 0), sweep
         return sweep["seconds"]
 
+    def process_seconds(self) -> float:
+        """The last sweep's time, summed over the processes that shared it."""
+        sweep = self.server.client.get("/sweeps?limit=1").json()["items"][0]
+        return sum(sweep[f"{step}_seconds"] for step in ("read", "compute", "write"))
+
     def read(self, path: str) -> float:
         return seconds(lambda: self.server.client.get(self.server.url + path).raise_for_status(), 1)
 
@@ -109,10 +114,11 @@ def measure_sweeps(kind: str, whole: Service, tenth: Service, part_types: int) -
             times.append(whole.sweep(METRICS, full=False))
         return statistics.median(times)
 
-    changed, full, small, fetch, loop, one_test = in_turn(
+    changed, full, summed, small, fetch, loop, one_test = in_turn(
         3,
         after_a_test_of_each(whole, part_types),
         lambda: whole.sweep(series),
+        whole.process_seconds,
         lambda: tenth.sweep(series // 10),
         lambda: fetchall_seconds(whole.database),
         lambda: loop_seconds_a_series() * series,
@@ -126,6 +132,7 @@ def measure_sweeps(kind: str, whole: Service, tenth: Service, part_types: int) -
     compare(f"{kind}: repeated full sweep / bare `fetchall`", full, fetch, at_most=2)
     compare(f"{kind}: first sweep / bare `fetchall`", first, fetch)
     compare(f"{kind}: sweep after one test / full sweep, %", one_test, full, 100, at_most=2)
+    compare(f"{kind}: the same, with the full sweep's processes summed, %", one_test, summed, 100)
     compare(f"{kind}: full sweep / the same on the tenth", full, small, at_most=11)
     peak, small_peak = whole.peak_megabytes(), tenth.peak_megabytes()
     detail = f"{peak:.0f} against {small_peak:.0f} MB"

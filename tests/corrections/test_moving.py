@@ -10,7 +10,7 @@ import pytest
 
 from driftband.access.keys import create_key
 from driftband.errors import Conflict, DriftbandError
-from driftband.store import bulk, bulk_writes, sweeps
+from driftband.store import bulk_writes, sweeps
 from driftband.store.copy import copy_database
 from driftband.store.tables.base import now
 from driftband.store.tables.findings import sweeps as sweeps_table
@@ -116,7 +116,7 @@ def test_a_copy_that_differs_is_not_kept(sqlite_url, tmp_path, monkeypatch):
     insert, target = bulk_writes.insert_rows, f"sqlite:///{tmp_path}/copy.db"
     with monkeypatch.context() as patched:
         patched.setattr(
-            bulk,
+            bulk_writes,
             "insert_rows",
             lambda to, table, names, rows: insert(
                 to, table, names, rows[table.name == "measurements" :]

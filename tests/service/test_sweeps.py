@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 
@@ -8,6 +10,7 @@ from driftband.monitor.runs import run_now
 from driftband.monitor.views.series import series_points
 from driftband.settings import Settings
 from driftband.store import forecasts
+from driftband.workers import Worker
 from tests.fleet import items, ok, post, problem, put_rule, record, series_records, sweep
 from tests.serving import running_app, wait_for
 
@@ -204,6 +207,50 @@ def test_a_sweep_shared_among_processes_gives_the_same_flags(database_url, monke
             [flag["summary"] for flag in items(client, "/flags", part_type=name)] for name in names
         )
         assert first and others == [first] * 5
+
+
+@pytest.mark.parametrize("helper_dies", [False, True])
+def test_a_lone_part_type_shared_among_processes_gives_the_same(
+    sqlite_client, sqlite_url, monkeypatch, helper_dies
+):
+    post(sqlite_client, mixed_fleet())
+    sweep(sqlite_client)
+    tables = ("series_results", "flags", "components")
+    before, call, assess_here, sent = dump(sqlite_client, *tables), Worker.call, assess._assess, []
+
+    def to_the_helper(worker, function, *arguments):
+        if function is assess.assess:
+            sent.extend(arguments)
+            if helper_dies:
+                return call(worker, os._exit, 1)
+        return call(worker, function, *arguments)
+
+    def after_the_helper_has_one(sample):
+        wait_for(lambda: sent)
+        return assess_here(sample)
+
+    monkeypatch.setattr(sweep_module, "CHUNK_POINTS", 50)
+    monkeypatch.setattr(Worker, "call", to_the_helper)
+    monkeypatch.setattr(assess, "_assess", after_the_helper_has_one)
+    settings = Settings(database_url=sqlite_url, sweep_workers=2)
+    done = run_now(sqlite_client.app.state.database, settings, full=True, actor="test")
+    assert (done["error"], done["totals"]["series_analyzed"]) == (None, 6)
+    assert dump(sqlite_client, *tables) == before
+
+
+def test_a_component_retired_during_a_sweep_is_not_counted(client, monkeypatch):
+    post(client, series_records(shifts={20: 9}))
+    judge = sweep_module.judge
+
+    def with_a_retirement(*arguments):
+        event = {"part_type": "valve", "serial": "S020", "kind": "retired", "age": 21}
+        ok(client.post("/events", json=event))
+        return judge(*arguments)
+
+    monkeypatch.setattr(sweep_module, "judge", with_a_retirement)
+    assert sweep(client)["flags_raised"] == 1
+    assert items(client, "/components") == []
+    assert items(client, "/part-types")[0]["critical_flags"] == 0
 
 
 def test_a_review_during_a_sweep_is_not_overwritten(client, monkeypatch):

@@ -134,3 +134,11 @@ def test_a_design_with_no_test_is_fitted_by_ordinary_least_squares():
 def test_an_unusable_known_rho_is_refused(rho):
     with pytest.raises(InvalidInput, match="rho is"):
         fit_series(one(AGES, NOISE), known_rho=rho)
+
+
+def test_a_batch_whose_values_are_changed_is_fitted_afresh():
+    ages = np.arange(12.0)
+    batch = SeriesBatch.of([(ages, ages + np.cos(ages))])
+    slope = fit_series(batch).slope
+    batch.values[:] *= 2
+    assert fit_series(batch).slope == pytest.approx(2 * slope)
