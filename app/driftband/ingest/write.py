@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -90,12 +91,14 @@ def write_measurements(
         refused=admitted.refused,
     )
     writer = _Writer(connection, given, admitted.part_types, receipt, written)
-    for count, rows in enumerate(_slices(frame), 1):
+    done = 0
+    for rows in _slices(frame):
         writer.write(rows, policy)
+        done += len(rows)
         if not set_aside and len(written.refused) >= MAX_FAULTS:
             break
         if progress:
-            progress(min(count * _SLICE_ROWS, len(frame)))
+            progress(done)
     if written.refused and not set_aside:
         written.refused.sort(key=lambda fault: fault.record or fault.row or 0)
         raise Conflict(
@@ -135,11 +138,21 @@ def _slices(frame: pl.DataFrame) -> Iterator[pl.DataFrame]:
         # Series this long gain little, and each slice would look up the components all over again.
         yield from frame.iter_slices(_SLICE_ROWS)
         return
-    numbers = [part.join(names, on=key, maintain_order="left")["index"] for part in parts]
-    order = np.argsort(np.concatenate(numbers), kind="stable").astype(np.uint32)
+    numbers = np.concatenate(
+        [part.join(names, on=key, maintain_order="left")["index"] for part in parts]
+    )
+    order, ends = (
+        np.argsort(numbers, kind="stable").astype(np.uint32),
+        np.bincount(numbers).cumsum(),
+    )
     del numbers
-    for start in range(0, len(frame), _SLICE_ROWS):
-        yield frame[order[start : start + _SLICE_ROWS]]
+    start = 0
+    while start < len(frame):
+        # A slice ends with a series if it can, or the next would be compared with that one's rows.
+        whole = ends[(ends > start) & (ends <= start + _SLICE_ROWS)]
+        end = whole[-1] if len(whole) else start + _SLICE_ROWS
+        yield frame[order[start:end]]
+        start = end
 
 
 def _first_of_each(rows: pl.DataFrame) -> pl.DataFrame:
@@ -167,6 +180,7 @@ class _Writer:
         self._part_types = part_types
         self._receipt = receipt
         self._new_names: dict[str, dict[int, list[str]]] = {"metric": {}, "serial": {}}
+        self._components: pl.DataFrame | None = None
 
     def write(self, frame: pl.DataFrame, policy: resent.Policy) -> None:
         frame = self._with_ids(with_stored_identity(frame))
@@ -196,21 +210,34 @@ class _Writer:
         frame = frame.with_columns(
             part_type_id=pl.col("part_type").replace_strict(ids, return_dtype=pl.Int64)
         )
-        for kind, name, find in (
-            ("series", "metric", fleet.series_ids),
-            ("component", "serial", fleet.component_ids),
-        ):
-            key = ["part_type_id", name]
-            found = find(self._connection, frame.select(key).unique(maintain_order=True))
-            if found["unused"].any():
-                unused = found.filter(found["unused"])
-                for part_type_id, new in unused[key].iter_rows():
-                    self._new_names[name].setdefault(part_type_id, []).append(new)
-                if kind == "component" and not unused["is_new"].all():
-                    fleet.reveal(self._connection, (), unused["id"].to_list())
-            found = found.drop("unused").rename({"id": f"{kind}_id", "is_new": f"new_{kind}"})
-            frame = frame.join(found, on=key, how="left", maintain_order="left")
-        return frame
+        series = self._found(frame, "series", "metric", fleet.series_ids)
+        frame = frame.join(series, on=["part_type_id", "metric"], how="left", maintain_order="left")
+        join = partial(frame.join, on=["part_type_id", "serial"], how="left", maintain_order="left")
+        # In a large write, slice after slice has other series of the same components.
+        if self._components is not None:
+            known = join(self._components.with_columns(new_component=False))
+            if not known["component_id"].has_nulls():
+                return known
+        self._components = self._found(frame, "component", "serial", fleet.component_ids)
+        return join(self._components)
+
+    def _found(
+        self,
+        frame: pl.DataFrame,
+        kind: str,
+        name: str,
+        find: Callable[[Connection, pl.DataFrame], pl.DataFrame],
+    ) -> pl.DataFrame:
+        """The frame's series or components, which are created if need be."""
+        key = ["part_type_id", name]
+        found = find(self._connection, frame.select(key).unique(maintain_order=True))
+        if found["unused"].any():
+            unused = found.filter(found["unused"])
+            for part_type_id, new in unused[key].iter_rows():
+                self._new_names[name].setdefault(part_type_id, []).append(new)
+            if kind == "component" and not unused["is_new"].all():
+                fleet.reveal(self._connection, (), unused["id"].to_list())
+        return found.drop("unused").rename({"id": f"{kind}_id", "is_new": f"new_{kind}"})
 
     def _store(self, frame: pl.DataFrame, policy: resent.Policy) -> None:
         known = frame.filter(_COULD_BE_STORED)
