@@ -104,6 +104,8 @@ def test_a_lot_that_differs_gets_one_flag(sqlite_client, change, aspect, severit
     assert sorted(details["metrics"]) == ["m0", "m1", "m2"]
     assert details["own"] - details["rest"] == pytest.approx(size, rel=0.35)
     assert flag["summary"].startswith("Lot L0 ")
+    page = sqlite_client.get(f"http://127.0.0.1/flags/{flag['id']}")
+    assert "against the other lots" in page.text
     assert critical(sqlite_client) == set()
 
 

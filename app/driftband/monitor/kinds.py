@@ -54,6 +54,8 @@ class FlagKind:
     subject: Subject
     order: Order
     sentence: Callable[[FlagFields], str]
+    judged_against: str = "the rest of its series"
+    """What its p-value compares with, in the words of its page."""
     always_critical: bool = False
     """Otherwise its analysis says which of its flags are critical."""
     per_series: bool = True

@@ -193,7 +193,8 @@ def _draw_limits(axes: Axes, scene: SeriesScene) -> None:
 
 def _draw_flagged(axes: Axes, scene: SeriesScene) -> None:
     for critical, marker, face, edge, size in (
-        (False, "s", "white", AMBER, 6),
+        # A lot that differs is mostly outside the band, and its marks must show through.
+        (False, "s", "none", AMBER, 10) if scene.lots else (False, "s", "white", AMBER, 6),
         (True, "^", RED, RED, 8),
     ):
         at = [point.position for point in scene.flagged if point.critical == critical]

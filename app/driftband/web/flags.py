@@ -11,6 +11,7 @@ from driftband.api.flags import list_flags as flags_as_file
 from driftband.api.plots import PlotQuery
 from driftband.errors import InvalidInput
 from driftband.ingest.corrections import with_history
+from driftband.monitor.analyses import KINDS
 from driftband.monitor.review import review_flags
 from driftband.monitor.views.flags import (
     Flag,
@@ -91,6 +92,7 @@ def flag_page(request: Request, id: BigId, database: Db) -> Response:
         own_paths=own_paths,
         latest=latest,
         moved=moved,
+        judged_against=KINDS[flag.kind].judged_against,
     )
 
 

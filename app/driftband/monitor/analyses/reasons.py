@@ -104,6 +104,7 @@ BROKEN_RELATION = FlagKind(
     subject=Subject.COMPONENT,
     order=by_surprise,
     sentence=_relation_sentence,
+    judged_against="how its metrics go together in the other components",
     always_critical=True,
     per_series=False,
 )
@@ -114,6 +115,7 @@ UNUSUAL_DRIFT = FlagKind(
     subject=Subject.COMPONENT,
     order=by_surprise,
     sentence=_drift_sentence,
+    judged_against="how the other components change",
     always_critical=True,
 )
 LOT_DIFFERS = FlagKind(
@@ -123,6 +125,7 @@ LOT_DIFFERS = FlagKind(
     subject=Subject.LOT,
     order=_lot_order,
     sentence=_lot_sentence,
+    judged_against="the other lots",
     per_series=False,
 )
 REASONS = (UNUSUAL_READING, BROKEN_RELATION, UNUSUAL_DRIFT, LOT_DIFFERS)
