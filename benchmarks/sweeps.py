@@ -71,8 +71,9 @@ def fetchall_seconds(database: Database) -> float:
 
 
 def loop_seconds_a_series() -> float:
-    batch = simulated_batch(METRICS, COMPONENTS)
-    return seconds(lambda: statsmodels_loop(batch), repeats=1) / METRICS
+    """Timed for about as long as a sweep takes, since the machine's speed changes by the second."""
+    batch = simulated_batch(5 * METRICS, COMPONENTS)
+    return seconds(lambda: statsmodels_loop(batch), repeats=1) / len(batch)
 
 
 def in_turn(rounds: int, *measures: Callable[[], float]) -> list[float]:
@@ -114,14 +115,14 @@ def measure_sweeps(kind: str, whole: Service, tenth: Service, part_types: int) -
             times.append(whole.sweep(METRICS, full=False))
         return statistics.median(times)
 
-    changed, full, summed, small, fetch, loop, one_test = in_turn(
+    changed, loop, full, summed, small, fetch, one_test = in_turn(
         3,
         after_a_test_of_each(whole, part_types),
+        lambda: loop_seconds_a_series() * series,
         lambda: whole.sweep(series),
         whole.process_seconds,
         lambda: tenth.sweep(series // 10),
         lambda: fetchall_seconds(whole.database),
-        lambda: loop_seconds_a_series() * series,
         after_one_test,
     )
     compare(

@@ -50,7 +50,7 @@ def read_snapshot(database: Database, name: str) -> Snapshot | None:
         # The version is read first, so whatever changes after it stays stale.
         if (part_type := fleet.find_part_type(connection, name)) is None:
             return None
-        states = results.states(connection, part_type.id)
+        states = results.states(connection, part_type.id, part_type.swept_version)
         book = RuleBook.load(connection, part_type.id)
         found = arrays.read(connection, [state[:3] for state in states])
         present = present_flags(connection, part_type.id)

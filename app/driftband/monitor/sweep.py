@@ -113,12 +113,7 @@ class Sweep:
     def _start(self, snapshot: Snapshot) -> _Job:
         part_type = snapshot.part_type
         every = self._full or part_type.swept_with != self._stamp
-        stale = np.flatnonzero(
-            [
-                every or state.version > part_type.swept_version or state.fingerprint is None
-                for state in snapshot.states
-            ]
-        )
+        stale = np.flatnonzero([every or state.fingerprint is None for state in snapshot.states])
         sizes = np.diff(snapshot.chunk.offsets)[stale]
         chunks = list(map(snapshot.chunk.take, _in_chunks(stale, sizes)))
         return _Job(snapshot, len(chunks), self._compute.submit(chunks))

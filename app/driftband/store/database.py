@@ -185,6 +185,8 @@ def _sqlite_engine(url: sa.URL, busy_seconds: float, **pool: Any) -> sa.Engine:
             "fullfsync = ON",
             "foreign_keys = ON",
             "cache_size = -16000",
+            # A checkpoint waits for the disk twice, and by default follows every 1,000 pages.
+            "wal_autocheckpoint = 10000",
             "journal_size_limit = 67108864",
             f"busy_timeout = {round(busy_seconds * 1000)}",
         ):

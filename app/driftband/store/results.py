@@ -88,9 +88,9 @@ class SeriesState(NamedTuple):
     size: int
     edits: int
     metric: str
-    version: int
     undone: int
     fingerprint: bytes | None
+    """Of its result. None if it has none, or has changed since its part type was last swept."""
 
 
 @dataclass(frozen=True)
@@ -101,16 +101,16 @@ class SeriesFilter:
     ids: Collection[int] | None = None
 
 
-_STATES = (
-    sa.select(*(series.c[name] for name in SeriesState._fields[:-1]), series_results.c.fingerprint)
-    .outerjoin_from(series, series_results, _OF_SERIES)
-    .where(series.c.part_type_id == sa.bindparam("part_type_id"))
-)
+_FINGERPRINT = sa.select(series_results.c.fingerprint).where(_OF_SERIES).scalar_subquery()
+_STATES = sa.select(
+    *series.c[SeriesState._fields[:-1]],
+    sa.case((series.c.version <= sa.bindparam("version"), _FINGERPRINT)),
+).where(series.c.part_type_id == sa.bindparam("part_type_id"))
 
 
-def states(connection: Connection, part_type_id: int) -> list[SeriesState]:
+def states(connection: Connection, part_type_id: int, swept_version: int) -> list[SeriesState]:
     """In the order of their ids."""
-    rows = bulk.fetch(connection, _STATES, part_type_id=part_type_id)
+    rows = bulk.fetch(connection, _STATES, part_type_id=part_type_id, version=swept_version)
     return bulk.named(SeriesState, sorted(rows, key=operator.itemgetter(0)))
 
 

@@ -83,7 +83,7 @@ series_results = Table(
     Column("records", LargeBinary),
     # JSON text: what each analysis has to say of the series on its page.
     Column("details", Text),
-    # The sweep that last changed this row.
+    # The sweep that last wrote this row.
     Column("sweep_id", BigInteger, nullable=False),
 )
 
