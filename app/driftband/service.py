@@ -51,8 +51,6 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         strict_content_type=False,
     )
     app.state.settings = settings
-    for suffix, media_type in _STATIC_TYPES.items():
-        mimetypes.add_type(media_type, suffix)
     problems.install(app)
     docs.install(app)
     app.include_router(routes.router)
@@ -76,6 +74,8 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
 
 
 def _start(app: FastAPI, stack: ExitStack) -> None:
+    for suffix, media_type in _STATIC_TYPES.items():
+        mimetypes.add_type(media_type, suffix)
     settings: Settings = app.state.settings
     database = stack.enter_context(closing(open_database(settings.database_url.get_secret_value())))
     size = settings.method_workers if settings.worker_processes else 0
